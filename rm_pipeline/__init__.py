@@ -1,0 +1,1 @@
+"""Railway booking extracts in; next month's fares out."""

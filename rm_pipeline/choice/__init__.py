@@ -1,0 +1,1 @@
+"""Discrete choice: a general logit core, and the booking-day models built on it."""

@@ -1,0 +1,20 @@
+"""Settings for the booking-day choice models."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from rm_pipeline.config.base import Periods, Section
+
+
+class ChoiceSettings(Section):
+    """The `[choice]` table."""
+
+    model: Literal["mnl", "latent_class", "mixed_logit"] = "mnl"
+    """The choice model that the paper's optimiser uses."""
+    periods: Periods | None = None
+    """Booking periods as `[first, last]` days. By default the paper's, counted from departure."""
+    station_dummies: tuple[str, ...] = ("BOS", "NYP", "PHL")
+    """Stations that get a constant of their own in each period."""
+    long_trip_minutes: float = Field(120, gt=0)
+    """The median travel time from which a station counts as `LONG`."""

@@ -1,0 +1,7 @@
+"""Settings for the recommended method."""
+
+from rm_pipeline.config.base import Section
+
+
+class RecommendedSettings(Section):
+    """The `[recommended]` table."""

@@ -1,0 +1,1 @@
+"""Backtests: what the fares would have earned."""

@@ -1,0 +1,1 @@
+"""Table schemas, atomic partition writes and the SQL runner."""

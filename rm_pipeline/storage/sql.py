@@ -1,0 +1,120 @@
+"""Run the SELECT files of `dbt_like_sql/` on an in-memory DuckDB connection."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import duckdb
+from jinja2 import StrictUndefined, Template
+
+from rm_pipeline.config import Settings
+
+# A wheel holds the SQL beside this module; a checkout holds it at the top.
+_PACKAGED = Path(__file__).parent / "dbt_like_sql"
+_CHECKOUT = Path(__file__).parents[2] / "dbt_like_sql"
+SQL_FOLDER = _PACKAGED if _PACKAGED.is_dir() else _CHECKOUT
+
+
+def literal(value: object) -> str:
+    """A SQL string literal that holds exactly this text."""
+    return "'" + str(value).replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    """A quoted SQL identifier."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def same_word(left: str, right: str) -> str:
+    """SQL that compares two expressions whatever their case and spacing.
+
+    The exact comparison comes first because it is much the cheaper, and settles most rows.
+    """
+    folded = [f"lower(replace({side}, ' ', ''))" for side in (left, right)]
+    return f"(case when {left} = {right} then true else {folded[0]} = {folded[1]} end)"
+
+
+def path_literal(path: Path) -> str:
+    """A literal that names this one file to a DuckDB reader, which would expand wildcards."""
+    return literal("".join(f"[{sign}]" if sign in "*?[" else sign for sign in str(path)))
+
+
+def parquet_scan(paths: Iterable[Path]) -> str:
+    """A SQL table expression over exactly these Parquet files."""
+    return f"read_parquet([{', '.join(map(path_literal, paths))}], hive_partitioning = false)"
+
+
+def connect(spill_folder: Path | None = None) -> duckdb.DuckDBPyConnection:
+    """An in-memory connection with bounded memory that downloads and prints nothing."""
+    connection = duckdb.connect(
+        config={
+            "memory_limit": "1GB",
+            "temp_directory": str(spill_folder or ""),
+            "autoinstall_known_extensions": False,
+        }
+    )
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+@cache
+def _template(name: str) -> Template:
+    (path,) = SQL_FOLDER.glob(f"*/{name}.sql")
+    return Template(path.read_text(encoding="utf-8"), undefined=StrictUndefined)
+
+
+def data_tests(model: str) -> list[str]:
+    """The names of a model's data tests: the files `tests/<model>__<claim>.sql`."""
+    return sorted(path.stem for path in SQL_FOLDER.glob(f"tests/{model}__*.sql"))
+
+
+class Warehouse:
+    """Resolves `ref()` to a given source where there is one, and else to the model's file.
+
+    Settings reach the SQL through `var()`, as literals, so users' text stays text.
+    """
+
+    def __init__(self, settings: Settings, spill_folder: Path | None = None) -> None:
+        self.connection = connect(spill_folder)
+        self._sources: dict[str, str] = {}
+        self._variables: Mapping[str, str] = {
+            "origin": literal(settings.origin),
+            "fare_class": literal(settings.fare_class),
+            "horizon": str(settings.horizon),
+        }
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.connection.close()
+
+    def source(self, name: str, select: str) -> None:
+        """Let `ref(name)` mean this SELECT."""
+        self._sources[name] = select
+
+    def source_frame(self, name: str, frame: Any) -> None:
+        """Let `ref(name)` mean a pandas or Arrow table."""
+        self.connection.register(name, frame)
+        self.source(name, f"SELECT * FROM {identifier(name)}")
+
+    def compile(self, name: str) -> str:
+        """The model as one SELECT, with everything that it refers to inlined."""
+        if name in self._sources:
+            return self._sources[name]
+        return _template(name).render(
+            ref=lambda other: f"(\n{self.compile(other)}\n)",
+            var=self._variables.__getitem__,
+            same_word=same_word,
+        )
+
+    def query(self, name: str) -> duckdb.DuckDBPyRelation:
+        """The model's rows."""
+        return self.connection.sql(self.compile(name))
