@@ -44,7 +44,7 @@ class Settings(Section):
     choice: ChoiceSettings = ChoiceSettings()
     demand: DemandSettings = DemandSettings()
     fares: FareSettings = FareSettings()
-    stations: dict[str, StationSettings] = {}
+    stations: dict[str, StationSettings] = Field(default={})
     recommended: RecommendedSettings = RecommendedSettings()
     backtest: BacktestSettings = BacktestSettings()
     cancellations: CancellationSettings = CancellationSettings()
