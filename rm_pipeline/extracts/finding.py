@@ -1,0 +1,77 @@
+"""Turn the files and folders that a user names into the list of extracts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rm_pipeline.errors import InputError
+
+_TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".psv", ".txt"}
+_TABLE_SUFFIXES = {".parquet", ".pq", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
+_PARTIAL_SUFFIXES = {".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", ".temp"}
+_PROSE_STEMS = {"readme", "license", "licence", "notes"}
+_OUTPUT_MARKER = "format.json"
+_KINDS = "CSV, TSV (gzipped or not), Parquet or a workbook"
+
+
+@dataclass(frozen=True)
+class Found:
+    """The extracts in order of name, and what was passed over, each with the reason."""
+
+    files: list[Path]
+    skipped: list[tuple[Path, str]]
+
+
+def find_extracts(paths: Sequence[Path]) -> Found:
+    """Every extract under these paths. A file that is named is taken whatever it is called."""
+    taken: list[Path] = []
+    skipped: dict[Path, str] = {}
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"There is no file or folder {path}.")
+        entries = _walk(path.resolve(), set()) if path.is_dir() else [(path, None)]
+        for entry, reason in entries:
+            if reason:
+                skipped[entry] = reason
+            else:
+                taken.append(entry)
+    if not taken:
+        places = ", ".join(map(str, paths)) or "the paths given"
+        passed = [f"{path} is {reason}" for path, reason in list(skipped.items())[:5]]
+        raise InputError("\n  ".join([f"There is no extract ({_KINDS}) in {places}.", *passed]))
+    by_name = sorted(taken, key=lambda path: (path.name, path.absolute()))
+    files = list(dict.fromkeys(path.resolve() for path in by_name))
+    return Found(files, sorted(item for item in skipped.items() if item[0] not in files))
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, str | None]]:
+    if folder.resolve() in seen:  # a link back to a folder already searched
+        return
+    seen.add(folder.resolve())
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"Cannot list the folder {folder}: {error.strerror}.") from None
+    if folder / _OUTPUT_MARKER in entries:
+        yield folder, "an output folder of this pipeline"
+        return
+    for entry in entries:
+        if entry.name.startswith(".") or entry.name == "__MACOSX":
+            yield entry, "hidden"
+        elif entry.is_dir():
+            yield from _walk(entry, seen)
+        else:
+            yield entry, _reason_to_skip(entry)
+
+
+def _reason_to_skip(path: Path) -> str | None:
+    name = Path(path.name.lower().removesuffix(".gz"))
+    if name.name.startswith("~$"):
+        return "the lock file of an open workbook"
+    if name.suffix in _PARTIAL_SUFFIXES:
+        return "an unfinished upload"
+    if name.suffix not in _TEXT_SUFFIXES | _TABLE_SUFFIXES:
+        return f"not named as {_KINDS}"
+    if name.suffix == ".txt" and name.stem in _PROSE_STEMS:
+        return "a note, not a table"
+    return None if path.is_file() else "not a regular file"
