@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rm_pipeline.arrays import Floats
+from rm_pipeline.choice.likelihood import softmax
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,19 @@ class DayChoice:
 
     def component_shares(self, fares: Floats) -> Floats:
         """(..., components, days), for fares of shape (..., days)."""
-        utility = self.base_utility + self.fare_slope * fares[..., None, :]
-        odds = np.exp(utility - utility.max(axis=-1, keepdims=True))
-        return odds / odds.sum(axis=-1, keepdims=True)
+        return softmax(self._utility(fares))
 
     def shares(self, fares: Floats) -> Floats:
         """(..., days): the probability of each booking day."""
         return self.weights @ self.component_shares(fares)
+
+    def log_shares(self, fares: Floats) -> Floats:
+        """(..., days): the log of `shares`, finite even where a share is too small to hold."""
+        utility = self._utility(fares)
+        within = utility - np.logaddexp.reduce(utility, axis=-1, keepdims=True)
+        present = self.weights > 0
+        joint = within[..., present, :] + np.log(self.weights[present, None])
+        return np.logaddexp.reduce(joint, axis=-2)
+
+    def _utility(self, fares: Floats) -> Floats:
+        return self.base_utility + self.fare_slope * fares[..., None, :]

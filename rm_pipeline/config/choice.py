@@ -18,3 +18,9 @@ class ChoiceSettings(Section):
     """Stations that get a constant of their own in each period."""
     long_trip_minutes: float = Field(120, gt=0)
     """The median travel time from which a station counts as `LONG`."""
+    max_classes: int = Field(3, ge=1, le=8)
+    """The most latent classes that are tried. BIC chooses among them."""
+    starts: int = Field(4, ge=1, le=100)
+    """The number of seeded starts for each number of classes."""
+    draws: int = Field(48, ge=6, le=1000)
+    """The number of quasi-random draws of the mixed logit."""

@@ -1,0 +1,58 @@
+"""Turn the stored `choice_model` table back into a model of one station."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rm_pipeline.arrays import Floats
+from rm_pipeline.choice.booking_design import ADVANCE, FARE, StationSales, Term, paper_terms
+from rm_pipeline.choice.day_choice import DayChoice
+from rm_pipeline.choice.latent_class import class_term, share_term
+from rm_pipeline.choice.likelihood import softmax
+from rm_pipeline.choice.mixed_logit import normal_draws, spread_term
+from rm_pipeline.config import Settings
+
+
+def day_choice(
+    choice_model: pd.DataFrame, model: str, station_fares: pd.DataFrame, settings: Settings
+) -> DayChoice | None:
+    """One station's model, whether or not the fit saw that station.
+
+    There is none if the model was not fitted or did not converge, or if the station has no rows.
+    Components come in rising order of their `advance` coefficient.
+    """
+    rows = choice_model[(choice_model["model"] == model) & choice_model["estimate"].notna()]
+    if rows.empty or station_fares.empty or not rows["converged"].all():
+        return None
+    # Dropped terms, and terms that this kind of model does not have, count as zero.
+    estimates: dict[str, float] = defaultdict(float)
+    for name, period, estimate in zip(rows["term"], rows["period"], rows["estimate"], strict=True):
+        estimates[Term(name, None if pd.isna(period) else int(period)).label] = estimate
+
+    sales = StationSales.from_frame(station_fares, settings)
+    base, slope = _shared_utility(estimates, sales, settings)
+    numbers = range(1, int(rows["components"].iloc[0]) + 1)
+    own_advance = np.array([estimates[class_term(ADVANCE, number)] for number in numbers])
+    own_advance += estimates[spread_term(ADVANCE)] * np.sort(normal_draws(len(numbers), 1)[:, 0])
+    own_fare = np.array([estimates[class_term(FARE, number)] for number in numbers])
+    log_odds = [estimates[share_term(n)] + estimates[share_term(n, sales.name)] for n in numbers]
+    return DayChoice(
+        weights=softmax(np.array(log_odds)),
+        base_utility=base + np.outer(own_advance, Term(ADVANCE).values(sales, settings)),
+        fare_slope=slope + own_fare[:, None],
+    )
+
+
+def _shared_utility(
+    estimates: Mapping[str, float], sales: StationSales, settings: Settings
+) -> tuple[Floats, Floats]:
+    """By day, for all passengers: the utility at a fare of zero, and that of one unit of fare."""
+    at_one_unit = replace(sales, fares=np.ones(settings.horizon))
+    base, slope = np.zeros(settings.horizon), np.zeros(settings.horizon)
+    for term in paper_terms(settings):
+        part = slope if term.name == FARE else base
+        part += estimates[term.label] * term.values(at_one_unit, settings)
+    return base, slope
