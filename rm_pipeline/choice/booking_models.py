@@ -117,7 +117,7 @@ def _no_fit(note: str) -> list[Row]:
 def _fit_rows(
     fit: ChoiceFit, terms: Sequence[Term], absent: Mapping[str, str], remark: str
 ) -> list[Row]:
-    note = f"Converged in {fit.iterations} iterations."
+    note = "Converged."
     if fit.starts > 1:
         note += f" {fit.starts_at_best} of {fit.starts} starts reached this fit."
     if fit.singular:

@@ -10,6 +10,6 @@ import pyarrow as pa
 def typed_frame(rows: Sequence[Mapping[str, Any]], schema: pa.Schema) -> pd.DataFrame:
     """A column that a row leaves out is null."""
     table = pa.Table.from_pylist(rows, schema)
-    with_nulls = {name: "Int32" for name in ("period", "segment", "components")}
+    with_nulls = ("period", "segment", "components")
     frame = table.to_pandas()
-    return frame.astype({name: kind for name, kind in with_nulls.items() if name in frame})
+    return frame.astype({name: "Int32" for name in with_nulls if name in frame})

@@ -3,7 +3,8 @@
 import pyarrow as pa
 
 
-def _schema(**columns: tuple[pa.DataType, str]) -> pa.Schema:
+def described(**columns: tuple[pa.DataType, str]) -> pa.Schema:
+    """A schema from each column's type and description."""
     return pa.schema(
         pa.field(name, kind, metadata={"description": description})
         for name, (kind, description) in columns.items()
@@ -14,7 +15,7 @@ _MODEL = (pa.string(), "mnl, latent_class or mixed_logit.")
 _SCORED_MODEL = (pa.string(), "mnl, latent_class, mixed_logit, or the baseline last_month_shares.")
 _BOOKING_DAY = (pa.int32(), "The day of the sale. The last one is the day of departure.")
 
-CHOICE_MODEL = _schema(
+CHOICE_MODEL = described(
     model=_MODEL,
     term=(pa.string(), "The coefficient's name. Null in the one row of a model with no fit."),
     period=(pa.int32(), "The booking period that the term applies in. Null for all days."),
@@ -33,7 +34,7 @@ CHOICE_MODEL = _schema(
     model_note=(pa.string(), "How the fit went, in words."),
 )
 
-PASSENGER_SEGMENTS = _schema(
+PASSENGER_SEGMENTS = described(
     model=(pa.string(), "latent_class or mixed_logit."),
     segment=(pa.int32(), "The class, or the third of the mixed logit. 1 leans latest."),
     label=(pa.string(), "When the segment books, in words."),
@@ -43,7 +44,7 @@ PASSENGER_SEGMENTS = _schema(
     probability=(pa.float64(), "The chance that one of the segment books on this day."),
 )
 
-CHOICE_VALIDATION = _schema(
+CHOICE_VALIDATION = described(
     model=_SCORED_MODEL,
     fitted_on=(pa.string(), "The month that the model was fitted on, as YYYY-MM."),
     log_likelihood_per_booking=(pa.float64(), "On this month's bookings. Higher is better."),
@@ -51,7 +52,7 @@ CHOICE_VALIDATION = _schema(
     note=(pa.string(), "Why the model has no score."),
 )
 
-CHOICE_VALIDATION_SHARES = _schema(
+CHOICE_VALIDATION_SHARES = described(
     model=_SCORED_MODEL,
     booking_day=_BOOKING_DAY,
     predicted_share=(pa.float64(), "The earlier fit's share for the day, at this month's fares."),
