@@ -1,7 +1,6 @@
 """Forecast one month's cancellations from earlier months, and score the forecast."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import pandas as pd
 import pyarrow as pa
@@ -24,20 +23,18 @@ def _laid_out(schema: pa.Schema, rows: pd.DataFrame | None = None) -> pd.DataFra
     return table.to_pandas(date_as_object=False)
 
 
-def _empty(schema: pa.Schema) -> pd.DataFrame:
-    return field(default_factory=partial(_laid_out, schema))
-
-
 @dataclass(frozen=True)
 class CancellationForecast:
     """One month's tables. Each has a `station` column, and no rows if its part was skipped."""
 
     note: str | None = None
     """Why a part was skipped, or what was left out. None if nothing was."""
-    forecast: pd.DataFrame = _empty(tables.CANCELLATION_FORECAST)
-    calibration: pd.DataFrame = _empty(tables.CANCELLATION_CALIBRATION)
-    timing: pd.DataFrame = _empty(tables.CANCELLATION_TIMING)
-    terms: pd.DataFrame = _empty(tables.CANCELLATION_MODEL)
+    forecast: pd.DataFrame = field(default_factory=lambda: _laid_out(tables.CANCELLATION_FORECAST))
+    calibration: pd.DataFrame = field(
+        default_factory=lambda: _laid_out(tables.CANCELLATION_CALIBRATION)
+    )
+    timing: pd.DataFrame = field(default_factory=lambda: _laid_out(tables.CANCELLATION_TIMING))
+    terms: pd.DataFrame = field(default_factory=lambda: _laid_out(tables.CANCELLATION_MODEL))
     """For each station, the shared terms and its own."""
 
 
@@ -115,7 +112,7 @@ def _months_before_last(history: pd.DataFrame) -> pd.Series:
 
 
 def _terms_by_station(terms: pd.DataFrame, stations: pd.Series) -> pd.DataFrame:
-    pairs = stations.drop_duplicates().to_frame().merge(terms, how="cross")
+    pairs = stations.drop_duplicates().sort_values().to_frame().merge(terms, how="cross")
     return pairs[~pairs["by_station"] | (pairs["level"] == pairs["station"])]
 
 

@@ -32,7 +32,7 @@ class RiskFit:
 
 
 def fit_risk(history: pd.DataFrame, cells: pd.DataFrame) -> RiskFit | None:
-    """Fit `history`, weighted by its `weight`, and predict `cells`. None if it does not converge."""
+    """Fit `history` by its `weight`, and predict `cells`. None if the fit does not converge."""
     design, terms = _design(pd.concat([history, cells], ignore_index=True), commonest_plan(history))
     past, coming = design[: len(history)], design[len(history) :]
     posterior = _Posterior(

@@ -46,9 +46,11 @@ def by_notice(cells: pd.DataFrame, shares: Floats) -> pd.DataFrame:
     bookings = cells["bookings"].to_numpy()[:, None]
     notice = cells["notice_band"].to_numpy(dtype=float, na_value=np.nan)[:, None]
 
+    codes, stations = pd.factorize(cells["station"], sort=True)
+    index = pd.MultiIndex.from_product([stations, BANDS], names=["station", "notice_days"])
+
     def totals(amounts: Floats) -> pd.Series:
-        frame = pd.DataFrame(amounts, columns=pd.Index(BANDS, name="notice_days"))
-        return frame.groupby(cells["station"]).sum().stack()
+        return pd.Series(np.ravel([np.bincount(codes, band) for band in amounts.T], "F"), index)
 
     predicted = totals(shares * bookings * cells["risk"].to_numpy()[:, None])
     actual = totals((notice == BANDS) * bookings)

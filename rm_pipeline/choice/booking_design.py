@@ -27,17 +27,18 @@ class StationSales:
     @classmethod
     def from_frame(cls, station_fares: pd.DataFrame, settings: Settings) -> Self:
         """From one station's rows of `average_fares`."""
-        rows = station_fares.sort_values("booking_day")
-        if not np.array_equal(rows["booking_day"], np.arange(1, settings.horizon + 1)):
+        days = station_fares["booking_day"].to_numpy()
+        order = np.argsort(days)
+        if not np.array_equal(days[order], np.arange(1, settings.horizon + 1)):
             raise InputError(
                 f"A station's average fares must have one row for each booking day from 1 to "
                 f"{settings.horizon}. Give one month, built with the same horizon."
             )
-        minutes = rows["median_travel_minutes"].iloc[0]
+        minutes = station_fares["median_travel_minutes"].iloc[0]
         return cls(
-            name=rows["station"].iloc[0],
-            bookings=rows["bookings"].to_numpy(dtype=float),
-            fares=rows["average_fare"].to_numpy(dtype=float),
+            name=station_fares["station"].iloc[0],
+            bookings=station_fares["bookings"].to_numpy(dtype=float)[order],
+            fares=station_fares["average_fare"].to_numpy(dtype=float)[order],
             long_trip=bool(pd.notna(minutes) and minutes >= settings.choice.long_trip_minutes),
         )
 

@@ -65,7 +65,7 @@ def _model_rows(
     if model == "mnl":
         fit = fit_mnl(problem)
     elif model == "mixed_logit":
-        fit = fit_mixed_logit(problem, [ADVANCE], options.draws, min(options.starts, 2))
+        fit = fit_mixed_logit(problem, [ADVANCE], options.draws, options.starts)
     else:
         own = [term for term in (ADVANCE, FARE) if term not in absent]
         fit, tried = select_latent_class(

@@ -10,6 +10,5 @@ import pyarrow as pa
 def typed_frame(rows: Sequence[Mapping[str, Any]], schema: pa.Schema) -> pd.DataFrame:
     """A column that a row leaves out is null."""
     table = pa.Table.from_pylist(rows, schema)
-    with_nulls = ("period", "segment", "components")
-    frame = table.to_pandas()
-    return frame.astype({name: "Int32" for name in with_nulls if name in frame})
+    # Left alone, pandas would turn whole numbers that have a null among them into floats.
+    return table.to_pandas(types_mapper={pa.int32(): pd.Int32Dtype()}.get, use_threads=False)

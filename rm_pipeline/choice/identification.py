@@ -25,8 +25,7 @@ def identified(problem: ChoiceProblem) -> tuple[ChoiceProblem, dict[str, str]]:
 def _collinear_terms(problem: ChoiceProblem) -> dict[str, str]:
     """Terms that add nothing to those before them."""
     informative = problem.available & problem.weighted_counts.any(axis=1, keepdims=True)
-    # The triangular factor has the same column geometry as the data, in far fewer rows.
-    columns = np.linalg.qr(problem.attributes[informative], mode="r").T
+    columns = _condensed(problem.attributes[informative]).T
     kept: dict[str, Floats] = {}
     dropped = {}
     for term, column in zip(problem.terms, columns, strict=True):
@@ -72,6 +71,11 @@ def _separated_term(problem: ChoiceProblem) -> str | None:
     return problem.terms[np.flatnonzero(direction > _TOLERANCE * direction.max())[-1]]
 
 
+def _condensed(matrix: Floats) -> Floats:
+    """The triangular factor, whose columns have the same geometry in far fewer rows."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def _null_space(matrix: Floats) -> Floats:
-    _, lengths, directions = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
+    _, lengths, directions = np.linalg.svd(_condensed(matrix))
     return directions[np.count_nonzero(lengths > _TOLERANCE) :].T

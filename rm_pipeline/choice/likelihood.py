@@ -71,8 +71,8 @@ class Mixture:
             probability = (within @ shares[..., None])[chosen, 0]
             if not np.all(probability > _SMALLEST_PROBABILITY):
                 return -np.inf
-            total += block.counts[chosen] @ np.log(probability)
-        return float(total)
+            total += float(block.counts[chosen] @ np.log(probability))
+        return total
 
     def derivatives(self, parameters: Floats) -> Derivatives:
         """The derivatives at a point where the log-likelihood is finite."""

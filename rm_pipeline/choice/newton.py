@@ -48,7 +48,7 @@ def climb(model: Mixture, start: Floats, max_iterations: int = MAX_ITERATIONS) -
         while True:
             if radius < _SMALLEST_RADIUS:
                 return Summit(point, height, derivatives, iterations, converged=False)
-            step = steps[min(np.count_nonzero(lengths > radius), len(steps) - 1)]
+            step = steps[np.count_nonzero(lengths[:-1] > radius)]
             trial = point + axes @ step / scales
             trial_height = model.log_likelihood(trial)
             promised = slope @ step - curvature @ step**2 / 2

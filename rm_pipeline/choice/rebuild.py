@@ -24,17 +24,22 @@ def day_choice(
     There is none if the model was not fitted or did not converge, or if the station has no rows.
     Components come in rising order of their `advance` coefficient.
     """
-    rows = choice_model[(choice_model["model"] == model) & choice_model["estimate"].notna()]
-    if rows.empty or station_fares.empty or not rows["converged"].all():
+    # A model that did not converge is stored without estimates.
+    used = (choice_model["model"].to_numpy() == model) & pd.notna(choice_model["estimate"].array)
+    if not used.any() or station_fares.empty:
         return None
+    names, periods, values, components = (
+        choice_model[column].to_numpy()[used]
+        for column in ("term", "period", "estimate", "components")
+    )
     # Dropped terms, and terms that this kind of model does not have, count as zero.
     estimates: dict[str, float] = defaultdict(float)
-    for name, period, estimate in zip(rows["term"], rows["period"], rows["estimate"], strict=True):
-        estimates[Term(name, None if pd.isna(period) else int(period)).label] = estimate
+    for name, period, value in zip(names, periods, values, strict=True):
+        estimates[Term(name, None if pd.isna(period) else int(period)).label] = value
 
     sales = StationSales.from_frame(station_fares, settings)
     base, slope = _shared_utility(estimates, sales, settings)
-    numbers = range(1, int(rows["components"].iloc[0]) + 1)
+    numbers = range(1, int(components[0]) + 1)
     own_advance = np.array([estimates[class_term(ADVANCE, number)] for number in numbers])
     own_advance += estimates[spread_term(ADVANCE)] * np.sort(normal_draws(len(numbers), 1)[:, 0])
     own_fare = np.array([estimates[class_term(FARE, number)] for number in numbers])

@@ -28,10 +28,8 @@ def validate_choice(
     `month` column of the earlier frames, and is null if they have none.
     """
     bookings = int(station_fares["bookings"].sum())
-    months = (
-        m for rows in (earlier_choice_model, earlier_station_fares) for m in rows.get("month", ())
-    )
-    whole = {"fitted_on": next(months, None), "bookings": bookings}
+    fitted_on = _month(earlier_choice_model) or _month(earlier_station_fares)
+    whole: dict[str, object] = {"fitted_on": fitted_on, "bookings": bookings}
     if not bookings:
         note = "The station has no bookings within the horizon this month."
         unscored = [whole | {"model": model, "note": note} for model in (*MODELS, BASELINE)]
@@ -66,3 +64,7 @@ def _baseline_log_shares(station_fares: pd.DataFrame, settings: Settings) -> Flo
         return None
     smoothed = StationSales.from_frame(station_fares, settings).bookings + _SMOOTHING
     return np.log(smoothed / smoothed.sum())
+
+
+def _month(rows: pd.DataFrame) -> str | None:
+    return rows["month"].iloc[0] if "month" in rows and len(rows) else None

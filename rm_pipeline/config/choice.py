@@ -21,6 +21,6 @@ class ChoiceSettings(Section):
     max_classes: int = Field(3, ge=1, le=8)
     """The most latent classes that are tried. BIC chooses among them."""
     starts: int = Field(4, ge=1, le=100)
-    """The number of seeded starts for each number of classes."""
+    """The number of seeded starts of the mixed logit, and of each number of classes."""
     draws: int = Field(48, ge=6, le=1000)
     """The number of quasi-random draws of the mixed logit."""
