@@ -38,9 +38,7 @@ def sample_extract(
     posted, sold, on_sale = sale.sample(rng)
     counts = _row_counts(network, sale, posted, sold, on_sale, rng).swapaxes(0, 1)
     cells = np.nonzero(counts)
-    date, station, day, product, row = (
-        np.repeat(index.astype(np.int32), counts[cells]) for index in cells
-    )
+    date, station, day, product, row = (np.repeat(index, counts[cells]) for index in cells)
     size = len(row)
     ahead = HORIZON - day
     ahead[day == 0] += rng.geometric(1 / _MEAN_DAYS_BEFORE_HORIZON, (day == 0).sum()) - 1

@@ -199,7 +199,7 @@ class Market:
 
     def _conditions(self, month: str) -> Conditions:
         rng = self._rng(_CONDITIONS_STREAM, _period(month).year, _period(month).month)
-        weekdays = _dates(month).weekday.to_numpy()
+        weekdays = _dates(month).day_of_week.to_numpy()
         return Conditions.draw(
             self._network, self._grown_levels(month), weekdays, rng.standard_normal
         )
@@ -211,7 +211,7 @@ class Market:
             travellers=drawn.travellers,
             fares=drawn.planned_fares,
             reaction=np.full_like(drawn.planned_fares, self.spec.reaction),
-            usual_on_hand=(usual.cumsum(axis=-1) - usual)[:, dates.weekday],
+            usual_on_hand=(usual.cumsum(axis=-1) - usual)[:, dates.day_of_week],
             seats=np.array(list(self.seats.values()), dtype=float) if self.seats else None,
         )
         if posted is None:
@@ -244,7 +244,7 @@ def _dates(month: str) -> pd.DatetimeIndex:
 
 def _by_weekday(values: Floats, month: str) -> Floats:
     """Sum the second axis, the month's dates, into weekdays."""
-    weekdays = _dates(month).weekday.to_numpy()
+    weekdays = _dates(month).day_of_week.to_numpy()
     return np.stack([values[:, weekdays == day].sum(axis=1) for day in range(7)], axis=1)
 
 
@@ -260,5 +260,5 @@ def _with_fares(sale: Sale, fares: Floats) -> Sale:
 def _weekday_revenue(sale: Sale, fares: Floats, month: str) -> Floats:
     """Expected revenue by station and weekday, at fares by station, weekday and booking day."""
     fixed = replace(sale, reaction=np.zeros_like(sale.reaction))
-    outcome = _with_fares(fixed, fares[:, _dates(month).weekday]).expected()
+    outcome = _with_fares(fixed, fares[:, _dates(month).day_of_week]).expected()
     return _by_weekday(outcome.revenue, month)

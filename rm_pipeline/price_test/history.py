@@ -1,0 +1,71 @@
+"""The month that a plan is made from, as arrays."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rm_pipeline.arrays import Floats, Ints
+from rm_pipeline.config import Settings
+from rm_pipeline.price_test.assignment import WEEK, arms, day_numbers
+from rm_pipeline.price_test.pairs import Pairs, covered_days, expected_squares, ratio
+
+
+@dataclass(frozen=True)
+class History:
+    """Arrays run over station first and booking day last, and hold only the days to be tested."""
+
+    stations: list[str]
+    days: Ints
+    bookings: Floats
+    """By station, departure date and booking day."""
+    revenue: Floats
+    """By station."""
+    today: Floats
+    """Posted fares by station, weekday and booking day."""
+    average_fares: Floats
+    """By station and every booking day of the horizon."""
+
+    @classmethod
+    def of(
+        cls, daily: pd.DataFrame, averages: pd.DataFrame, current: pd.DataFrame, settings: Settings
+    ) -> Self:
+        """The average fare stands in wherever today's posted fare is unknown."""
+        names = pd.Index(sorted(set(averages["station"])))
+        days, horizon = covered_days(daily), settings.horizon
+        tested = slice(-(settings.price_test.sale_days or horizon), None)
+
+        def spread(frame: pd.DataFrame, column: str, middle: Ints | int, size: int) -> Floats:
+            values = np.zeros((len(names), size, horizon))
+            station = names.get_indexer(frame["station"])
+            day = frame["booking_day"].to_numpy(dtype=int) - 1
+            known = station >= 0
+            place = station[known], np.broadcast_to(middle, known.shape)[known], day[known]
+            values[place] = frame[column].to_numpy(dtype=float)[known]
+            return values
+
+        date = np.searchsorted(days, day_numbers(daily["departure_date"]))
+        average = spread(averages, "average_fare", 0, 1)
+        posted = spread(current, "fare", current["weekday"].to_numpy(dtype=int) - 1, WEEK)
+        return cls(
+            stations=list(names),
+            days=days,
+            bookings=spread(daily, "bookings", date, len(days))[..., tested],
+            revenue=spread(daily, "revenue", date, len(days))[..., tested].sum(axis=(1, 2)),
+            today=np.where(posted > 0, posted, average)[..., tested],
+            average_fares=average[:, 0],
+        )
+
+    def usual_bookings(self, place: int) -> Floats:
+        """A station's mean bookings on one departure, by weekday and booking day."""
+        weekdays = self.days % WEEK
+        return np.array([self.bookings[place, weekdays == day].mean(axis=0) for day in range(WEEK)])
+
+    def pair_variances(self, seed: int) -> Floats:
+        """By station, the variance that one pair would leave in the log of the arms' ratio."""
+        sold = self.bookings.sum(axis=-1)
+        signs = arms(seed, self.stations, self.days[:-WEEK]).astype(float)
+        pairs = Pairs(sold[:, :-WEEK], sold[:, WEEK:], signs)
+        squares = expected_squares(pairs.differences(), pairs.sizes)
+        return ratio(squares * signs.shape[1], pairs.sizes.sum(axis=1) ** 2)
