@@ -1,0 +1,139 @@
+"""From sales cells to every station's response to fares."""
+
+import numpy as np
+import pandas as pd
+
+from rm_pipeline.arrays import Floats
+from rm_pipeline.config import Settings
+from rm_pipeline.recommended import describe
+from rm_pipeline.recommended.curve import demand_curves
+from rm_pipeline.recommended.identification import identify
+from rm_pipeline.recommended.likelihood import MonthFit, fit_month
+from rm_pipeline.recommended.panel import build_panel
+from rm_pipeline.recommended.posterior import DRAWS, draw_posterior
+from rm_pipeline.recommended.prior import PARAMETERS
+from rm_pipeline.recommended.response import StationResponse
+from rm_pipeline.recommended.shape import LOST, Blocks
+from rm_pipeline.recommended.tables import DEMAND_CURVE, RESPONSE_DRAWS
+
+_ROW_KEYS = ["station", "departure_date", "booking_day", "fare_plan", "departure_hour"]
+
+
+def estimate_response(
+    cells: pd.DataFrame,
+    month: str,
+    coverage: pd.DataFrame,
+    settings: Settings,
+    facts: pd.DataFrame | None = None,
+    evidence: pd.DataFrame | None = None,
+    changes: pd.DataFrame | None = None,
+) -> dict[str, StationResponse]:
+    """The response of every station with a sale in `month`, pooled over stations and months.
+
+    `cells` are rows of `sales_cells`; months after `month`, or beyond the history, are ignored.
+    `coverage` has month, first_departure, last_departure and last_reservation. `facts` has date,
+    station (null for every station) and a column a fact. `evidence` has a price test's station,
+    elasticity and std_error, and `changes` its station, departure_date, booking_day and log_change.
+    """
+    responses = {
+        station: StationResponse(
+            describe.nothing_sold(settings),
+            DEMAND_CURVE.empty_table().to_pandas(),
+            RESPONSE_DRAWS.empty_table().to_pandas(),
+        )
+        for station in sorted(cells.loc[cells["month"] == month, "station"].unique())
+    }
+    fits = _fit_months(cells, month, coverage, settings, facts, changes)
+    if month not in fits:
+        return responses
+    current = fits[month]
+    stations = sorted({station for fit in fits.values() for station in fit.panel.stations})
+    observed, log_fares = _by_station(list(fits.values()), stations)
+    shared = np.sum([fit.across_dates for fit in fits.values()], axis=0)
+    tested = _price_tests(evidence, current, stations)
+    basis = identify(list(fits.values()), observed.sum(axis=(0, 1)) + shared, tested)
+    if basis.identified:
+        usable = float(basis.from_history)
+        posterior = draw_posterior(usable * observed + tested, usable * shared, log_fares)
+    for index, (station, curve) in enumerate(demand_curves(current).items()):
+        if basis.identified:
+            draws = posterior.responses[stations.index(station)]
+            findings = describe.findings(current, index, posterior.informed * usable)
+            frame = _draws_frame(draws)
+        else:
+            draws, findings = None, describe.findings(current, index, 0)
+            frame = responses[station].response_draws
+        table = describe.price_response(draws, curve, basis.words, findings, settings)
+        responses[station] = StationResponse(table, curve, frame)
+    return responses
+
+
+def _fit_months(
+    cells: pd.DataFrame,
+    month: str,
+    coverage: pd.DataFrame,
+    settings: Settings,
+    facts: pd.DataFrame | None,
+    changes: pd.DataFrame | None,
+) -> dict[str, MonthFit]:
+    """The months of the history that have a sale within the horizon, oldest first."""
+    first = str(pd.Period(month, "M") - settings.recommended.history_months)
+    cells = cells[cells["month"].between(first, month)]
+    cells = cells.assign(departure_date=pd.to_datetime(cells["departure_date"]))
+    spans, blocks = coverage.set_index("month"), Blocks(settings.horizon)
+    fits = {}
+    for name, rows in cells.groupby("month"):
+        days_ahead = settings.horizon - rows["booking_day"].astype(float)
+        if days_ahead.isna().all():
+            continue
+        opened = (rows["departure_date"] - pd.to_timedelta(days_ahead, unit="D")).min()
+        ordered = rows.sort_values(_ROW_KEYS, ignore_index=True)
+        panel = build_panel(ordered, spans.loc[name], blocks, opened, facts, changes)
+        capacity = [settings.station(station).capacity or np.inf for station in panel.stations]
+        fits[str(name)] = fit_month(panel, np.array(capacity))
+    return fits
+
+
+def _by_station(fits: list[MonthFit], stations: list[str]) -> tuple[Floats, Floats]:
+    """Each station's likelihood over all months, and its latest log fare."""
+    grams = np.zeros((len(stations), *fits[0].by_station.shape[1:]))
+    log_fares = np.zeros(len(stations))
+    for fit in fits:
+        index = pd.Index(stations).get_indexer(fit.panel.stations)
+        grams[index] += fit.by_station
+        log_fares[index] = fit.fares.usual.mean(axis=(1, 2))
+    return grams, log_fares
+
+
+def _price_tests(evidence: pd.DataFrame | None, fit: MonthFit, stations: list[str]) -> Floats:
+    """The tests as likelihoods: each measures the mean of `lost` over a station's bookings."""
+    grams = np.zeros((len(stations), 2, PARAMETERS + 1, PARAMETERS + 1))
+    if evidence is None:
+        return grams
+    rows = evidence[["station", "elasticity", "std_error"]].dropna()
+    for station, elasticity, error in sorted(rows.itertuples(index=False)):
+        if station in fit.panel.stations and error > 0 and np.isfinite(elasticity):
+            bookings = fit.usual_bookings[fit.panel.stations.index(station)]
+            row = np.zeros(PARAMETERS + 1)
+            row[LOST] = fit.panel.blocks.tents @ bookings.sum(axis=0) / bookings.sum()
+            row[-1] = -elasticity
+            shares = np.array([bookings[:5].sum(), bookings[5:].sum()]) / bookings.sum()
+            grams[stations.index(station)] += shares[:, None, None] * np.outer(row, row) / error**2
+    return grams
+
+
+def _draws_frame(responses: Floats) -> pd.DataFrame:
+    """A station's draws, with the doubts that no extract settles. Stations share those."""
+    generator = np.random.default_rng(1)
+    # From a constant elasticity (0), through exponential demand (1), to about linear demand (2).
+    curvature = 2 * generator.beta(1.6, 2.0, DRAWS)
+    fare_error = generator.normal(0, 0.008, DRAWS)
+    return pd.DataFrame(
+        {
+            "draw": np.tile(np.arange(DRAWS), 2),
+            "weekend": np.repeat([False, True], DRAWS),
+            "curvature": np.tile(curvature, 2),
+            "fare_error": np.tile(fare_error, 2),
+            "response": list(responses.reshape(2 * DRAWS, -1)),
+        }
+    )

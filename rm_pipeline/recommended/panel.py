@@ -1,0 +1,184 @@
+"""One month's sales as arrays over station, departure date and booking block, zeros included."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rm_pipeline.arrays import Bools, Floats, Ints
+from rm_pipeline.recommended.mix import FareMix, separate_mix
+from rm_pipeline.recommended.shape import Blocks
+
+# Expected bookings above which a date with none at all is taken to have had no service.
+_NO_SERVICE = 8.0
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Arrays are (stations, dates, blocks) unless they say otherwise."""
+
+    stations: list[str]
+    dates: pd.DatetimeIndex
+    blocks: Blocks
+    exposure: Floats
+    """The share of the cell's booking days that the extracts cover."""
+    bookings: Floats
+    early_bookings: Floats
+    """(stations, dates): bookings made before the horizon."""
+    revenue: Floats
+    log_fare: Floats
+    """The mean log fare, net of fare plan, hour and any price test. Zero where nothing sold."""
+    noise: Floats
+    """(stations, 1, blocks): the variance of one passenger's log fare around the posted one."""
+    test_change: Floats
+    """The log change that a price test made to the fare."""
+    facts: dict[str, Floats]
+    """Each (stations, dates), with NaN where the fact is unknown."""
+    mix: FareMix
+
+    @property
+    def weekday(self) -> Ints:
+        """(dates,): from 0 for Monday."""
+        return np.asarray(self.dates.day_of_week, dtype=np.int64)
+
+    @property
+    def running(self) -> Bools:
+        """(stations, dates): the departures of which anything was observed."""
+        return np.asarray(self.exposure.any(axis=2))
+
+    def by_weekday(self, values: Floats) -> Floats:
+        """Sums over the dates of each weekday: the second axis becomes seven long."""
+        return np.einsum("sd...,dw->sw...", values, np.eye(7)[self.weekday])
+
+
+def build_panel(
+    cells: pd.DataFrame,
+    span: pd.Series,
+    blocks: Blocks,
+    first_reservation: pd.Timestamp,
+    facts: pd.DataFrame | None,
+    changes: pd.DataFrame | None,
+) -> Panel:
+    """The panel of one month's `sales_cells`, which hold a sale within the horizon."""
+    within = cells[cells["booking_day"].notna()]
+    stations = sorted(within["station"].unique())
+    dates = _departure_dates(within, span)
+    daily = (len(stations), len(dates), blocks.horizon)
+    station, date = _locate(within, stations, dates)
+    day = within["booking_day"].to_numpy(dtype=np.int64) - 1
+    shape = (*daily[:2], len(blocks))
+    cell = np.ravel_multi_index((station, date, blocks.of_day[day]), shape)
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(cell, values, np.prod(shape)).reshape(shape).astype(float)
+
+    count = within["bookings"].to_numpy(dtype=float)
+    change = _test_changes(changes, stations, dates, daily)
+    paid = within["mean_log_fare"].to_numpy(dtype=float) - change[station, date, day]
+    mix, offset = separate_mix(within, cell, paid)
+    bookings = total(count)
+    log_fare = total(count * (paid - offset)) / np.maximum(bookings, 1)
+    scatter = (paid - offset - log_fare.ravel()[cell]) ** 2 + within["log_fare_variance"].to_numpy()
+    covered = _covered_days(dates, blocks.horizon, first_reservation, span["last_reservation"])
+    exposure = np.maximum(blocks.mean(covered), (bookings > 0) / blocks.widths)
+    return Panel(
+        stations=stations,
+        dates=dates,
+        blocks=blocks,
+        exposure=exposure * _in_service(bookings.sum(axis=2))[..., None],
+        bookings=bookings,
+        early_bookings=_early_bookings(cells, stations, dates),
+        revenue=total(within["revenue"].to_numpy(dtype=float) / np.exp(change[station, date, day])),
+        log_fare=log_fare,
+        noise=_passenger_noise(total(count * scatter), bookings, mix.parameters),
+        test_change=blocks.mean(change),
+        facts=_facts(facts, stations, dates),
+        mix=mix,
+    )
+
+
+def _departure_dates(cells: pd.DataFrame, span: pd.Series) -> pd.DatetimeIndex:
+    sold = cells["departure_date"]
+    first = min(pd.Timestamp(span["first_departure"]), sold.min())
+    last = max(pd.Timestamp(span["last_departure"]), sold.max())
+    dates = pd.date_range(first, last)
+    return dates[dates.to_period("M") == sold.min().to_period("M")]
+
+
+def _locate(rows: pd.DataFrame, stations: list[str], dates: pd.DatetimeIndex) -> tuple[Ints, Ints]:
+    """Each row's station and date as indices, or -1."""
+    return (
+        pd.Index(stations).get_indexer(rows["station"]),
+        dates.get_indexer(pd.DatetimeIndex(rows["departure_date"])),
+    )
+
+
+def _covered_days(
+    dates: pd.DatetimeIndex, horizon: int, first: pd.Timestamp, last: pd.Timestamp
+) -> Floats:
+    booked = dates.to_numpy()[:, None] - np.arange(horizon)[::-1] * np.timedelta64(1, "D")
+    inside = (booked >= first.to_datetime64()) & (booked <= pd.Timestamp(last).to_datetime64())
+    return np.asarray(inside, dtype=float)
+
+
+def _in_service(totals: Floats) -> Bools:
+    """False where a station, or all of them, sold nothing on a date though many were expected."""
+
+    def plausible(sold: Floats) -> Bools:
+        usual = sold.sum(axis=-1, keepdims=True) / np.maximum((sold > 0).sum(-1, keepdims=True), 1)
+        return np.asarray((sold > 0) | (usual < _NO_SERVICE))
+
+    return plausible(totals) & plausible(totals.sum(axis=0))
+
+
+def _early_bookings(cells: pd.DataFrame, stations: list[str], dates: pd.DatetimeIndex) -> Floats:
+    early = cells[cells["booking_day"].isna()]
+    station, date = _locate(early, stations, dates)
+    known = (station >= 0) & (date >= 0)
+    totals = np.zeros((len(stations), len(dates)))
+    np.add.at(totals, (station[known], date[known]), early["bookings"].to_numpy(float)[known])
+    return totals
+
+
+def _passenger_noise(squares: Floats, bookings: Floats, parameters: int) -> Floats:
+    """Variance within cells, by station and block, each pulled toward the pooled pattern."""
+    freedom = np.maximum(bookings - 1, 0).sum(axis=1, keepdims=True)
+    freedom *= max(1 - parameters / max(freedom.sum(), 1), 0.5)
+    squares = squares.sum(axis=1, keepdims=True)
+    pull, tiny = 30.0, 1e-7
+    overall = squares.sum() / max(freedom.sum(), 1) + tiny
+    block = (squares.sum(axis=0) + pull * overall) / (freedom.sum(axis=0) + pull)
+    station = ((squares / block).sum(axis=2) + pull) / (freedom.sum(axis=2) + pull)
+    return np.asarray((squares + 3 * pull * block * station[..., None]) / (freedom + 3 * pull))
+
+
+def _test_changes(
+    changes: pd.DataFrame | None,
+    stations: list[str],
+    dates: pd.DatetimeIndex,
+    shape: tuple[int, int, int],
+) -> Floats:
+    change = np.zeros(shape)
+    if changes is not None and len(changes):
+        station, date = _locate(changes, stations, dates)
+        day = changes["booking_day"].to_numpy(dtype=np.int64) - 1
+        known = (station >= 0) & (date >= 0) & (day >= 0) & (day < shape[2])
+        change[station[known], date[known], day[known]] = changes["log_change"].to_numpy()[known]
+    return change
+
+
+def _facts(
+    facts: pd.DataFrame | None, stations: list[str], dates: pd.DatetimeIndex
+) -> dict[str, Floats]:
+    """Each fact by station and date. A station's own value wins over one for every station."""
+    if facts is None or facts.empty:
+        return {}
+    rows = facts.assign(date=pd.to_datetime(facts["date"]))
+    names = sorted(set(rows.columns) - {"date", "station"})
+    everywhere = rows[rows["station"].isna()].groupby("date")[names].mean().reindex(dates)
+    own = rows[rows["station"].notna()]
+    folded = pd.MultiIndex.from_product([[name.lower() for name in stations], dates])
+    local = own.groupby([own["station"].astype(str).str.lower(), "date"])[names].mean()
+    values = local.reindex(folded).to_numpy(dtype=float).reshape(len(stations), len(dates), -1)
+    values = np.where(np.isnan(values), everywhere.to_numpy(dtype=float), values)
+    return {name: values[..., index] for index, name in enumerate(names)}

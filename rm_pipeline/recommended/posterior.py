@@ -1,0 +1,155 @@
+"""Draws of every station's response, given the months' likelihoods and any price test."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from rm_pipeline.arrays import Floats
+from rm_pipeline.recommended import prior
+from rm_pipeline.recommended.prior import HIDDEN, LATENTS, PARAMETERS
+from rm_pipeline.recommended.shape import KNOTS, LOST, TERMS
+
+DRAWS = 400
+_PARTICLES = 1600
+_MOVES = 6
+# Prior standard deviations of the relative change in the response at weekends, and for a station
+# whose fares are e times as high.
+_CONTRASTS = np.array([0.2, 0.35])
+# Candidates for the standard deviation of a station's relative departure from the pooled response.
+_SPREADS = np.array([0.05, 0.1, 0.15, 0.22, 0.33, 0.5])
+# No amount of data makes the model exact: this share of each term stays in doubt.
+_MODEL_ERROR = 0.06
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Draws that are aligned across stations."""
+
+    responses: Floats
+    """(stations, 2, draws, terms): on working days, then at weekends."""
+    informed: float
+    """The probability that fares follow demand which the extract does not show."""
+
+
+def draw_posterior(by_station: Floats, shared: Floats, log_fares: Floats) -> Posterior:
+    """Pool the stations, by as much as their likelihoods agree.
+
+    `by_station` and `shared` are likelihoods as in `MonthFit`. `log_fares` is each station's level.
+    """
+    generator = np.random.default_rng(0)
+    pilot = prior.pilot_estimate(by_station.sum(axis=(0, 1)) + shared)
+    direction = np.zeros(PARAMETERS)
+    direction[:TERMS] = np.maximum(pilot[:TERMS], 0.02)
+    designs = _designs(direction, log_fares - log_fares.mean())
+    grams = (designs.swapaxes(2, 3) @ by_station @ designs).sum(axis=1)
+    extra = np.insert(np.eye(PARAMETERS + 1), [PARAMETERS] * 2, 0, axis=1)
+    shared = extra.T @ shared @ extra
+    loadings = _station_loadings(direction)
+    loadings = loadings * _station_spread(grams, shared, loadings)
+    pooled = _integrate(grams, loadings)[0].sum(axis=0) + shared
+    doubt = np.eye(len(pooled))[:, :TERMS] * _MODEL_ERROR * (direction[:TERMS] + 0.3)
+    pooled = _integrate(pooled, doubt)[0]
+
+    def log_likelihood(latent: Floats) -> Floats:
+        residual = _extended(latent)
+        return np.asarray(-0.5 * ((residual @ pooled) * residual).sum(axis=1))
+
+    latent = _sample(log_likelihood, LATENTS + len(_CONTRASTS), generator)
+    draws = _extended(latent[:DRAWS])
+    stations = draws + _station_deviations(grams, loadings, draws, generator)
+    responses = np.einsum("swpk,sdk->swdp", designs, stations, optimize=True)[..., :TERMS]
+    responses[..., LOST] = np.maximum(responses[..., LOST], 0.02)
+    informed = (_extended(latent)[:, HIDDEN] > 0).any(axis=1).mean()
+    return Posterior(np.maximum(responses, 0), float(informed))
+
+
+def _extended(latent: Floats) -> Floats:
+    """The parameters, the contrasts and -1: the vector whose quadratic form is the deviance."""
+    values = prior.parameters(latent[:, :LATENTS]), latent[:, LATENTS:] * _CONTRASTS
+    return np.hstack([*values, -np.ones((len(latent), 1))])
+
+
+def _designs(direction: Floats, log_fares: Floats) -> Floats:
+    """(stations, 2, parameters + 1, parameters + 3): from the pooled vector to a station's."""
+    identity = np.insert(np.eye(PARAMETERS + 1), [PARAMETERS] * 2, 0, axis=1)
+    designs = np.tile(identity, (len(log_fares), 2, 1, 1))
+    designs[:, :, :-1, PARAMETERS] = np.array([-2 / 7, 5 / 7])[:, None] * direction
+    designs[:, :, :-1, PARAMETERS + 1] = log_fares[:, None, None] * direction
+    return designs
+
+
+def _station_loadings(direction: Floats) -> Floats:
+    """The ways in which stations differ: in all of the response, in losses, and in their timing."""
+    loadings = np.zeros((PARAMETERS + 3, 3))
+    loadings[:PARAMETERS, 0] = direction
+    loadings[LOST, 1] = 0.5 * direction[LOST]
+    loadings[:TERMS, 2] = direction[:TERMS] * np.tile(np.linspace(0.5, -0.5, KNOTS), 3)
+    return loadings
+
+
+def _integrate(grams: Floats, loadings: Floats) -> tuple[Floats, Floats]:
+    """Likelihoods with standard normal effects along `loadings` integrated out; their log dets."""
+    cross = grams @ loadings
+    inner = np.eye(loadings.shape[1]) + loadings.T @ cross
+    reduced = grams - cross @ np.linalg.solve(inner, cross.swapaxes(-1, -2))
+    return reduced, np.linalg.slogdet(inner)[1]
+
+
+def _station_spread(grams: Floats, shared: Floats, loadings: Floats) -> float:
+    """The root of the posterior mean of the variance between stations."""
+    mean, covariance = prior.moments()
+    centre = np.concatenate([mean, np.zeros(len(_CONTRASTS)), [-1]])
+    root = np.zeros((len(centre), len(centre) - 1))
+    root[:PARAMETERS, :PARAMETERS] = np.linalg.cholesky(covariance)
+    root[PARAMETERS:-1, PARAMETERS:] = np.diag(_CONTRASTS)
+    deviances = []
+    for spread in _SPREADS:
+        reduced, stations = _integrate(grams, loadings * spread)
+        marginal, pooled = _integrate(reduced.sum(axis=0) + shared, root)
+        deviances.append(centre @ marginal @ centre + stations.sum() + pooled)
+    return float(np.sqrt(softmax(-0.5 * np.array(deviances)) @ _SPREADS**2))
+
+
+def _station_deviations(
+    grams: Floats, loadings: Floats, draws: Floats, generator: np.random.Generator
+) -> Floats:
+    """(stations, draws, parameters + 3): each station's own part, given the pooled draws."""
+    cross = grams @ loadings
+    covariance = np.linalg.inv(np.eye(loadings.shape[1]) + loadings.T @ cross)
+    noise = generator.standard_normal((len(grams), len(draws), loadings.shape[1]))
+    effects = -draws @ cross @ covariance + noise @ np.linalg.cholesky(covariance).swapaxes(1, 2)
+    return np.asarray(effects @ loadings.T)
+
+
+def _sample(
+    log_likelihood: Callable[[Floats], Floats], size: int, generator: np.random.Generator
+) -> Floats:
+    """Sequential Monte Carlo from a standard normal prior, tempering the likelihood in."""
+    particles = generator.standard_normal((_PARTICLES, size))
+    values, remaining, stride = log_likelihood(particles), 1.0, 0.6
+    while remaining > 0:
+        step = remaining
+        while 1 / (softmax(step * values) ** 2).sum() < _PARTICLES / 2:
+            step *= 0.7
+        remaining -= step
+        chosen = generator.choice(_PARTICLES, _PARTICLES, p=softmax(step * values))
+        particles, values = particles[chosen], values[chosen]
+        centre = particles.mean(axis=0)
+        root = np.linalg.cholesky(np.cov(particles.T) + 1e-9 * np.eye(size))
+        white = (particles - centre) @ np.linalg.inv(root).T
+        for _ in range(_MOVES):
+            # A Crank-Nicolson step, which leaves the particles' normal approximation unchanged.
+            stepped = np.sqrt(1 - stride**2) * white + stride * generator.standard_normal(
+                white.shape
+            )
+            proposed = centre + stepped @ root.T
+            new_values = log_likelihood(proposed)
+            squares = particles**2 - proposed**2 + stepped**2 - white**2
+            odds = (1 - remaining) * (new_values - values) + 0.5 * squares.sum(axis=1)
+            taken = -generator.exponential(size=_PARTICLES) < odds
+            particles[taken], white[taken] = proposed[taken], stepped[taken]
+            values[taken] = new_values[taken]
+            stride = min(stride * np.exp(taken.mean() - 0.35), 1.0)
+    return particles

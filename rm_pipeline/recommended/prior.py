@@ -1,0 +1,51 @@
+"""What is believed before the data are seen, written as a function of standard normal variables.
+
+The beliefs are wide, and centred on fares that are about right, so that alone they favour no move.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from rm_pipeline.arrays import Floats
+from rm_pipeline.recommended.shape import KNOTS, TERMS
+
+HIDDEN = slice(TERMS, TERMS + 3)
+"""How closely fares follow unseen demand of the departure, the date and the cell."""
+PARAMETERS = TERMS + 3
+LATENTS = 2 * KNOTS + 13
+
+# The probabilities that fares follow unseen demand of a departure, a date and a single cell.
+_INFORMED = np.array([0.25, 0.35, 0.15])
+_EARLY = np.linspace(0.5, -0.5, KNOTS)
+
+
+def parameters(latent: Floats) -> Floats:
+    """(draws, parameters) from (draws, latents)."""
+    lost_bends, moved_bends, rest = np.split(latent, [KNOTS, 2 * KNOTS], axis=1)
+    level, tilt, movers, movers_tilt, nearby, informed = rest[:, :6].T[..., None]
+    lost = np.exp(0.55 * level + (0.6 + 0.6 * tilt) * _EARLY + 0.15 * lost_bends)
+    # Movers per passenger lost run from none to several.
+    odds = np.maximum(np.exp(1.0 * movers) - 0.4, 0)
+    moved = lost * odds * np.exp(0.5 * movers_tilt * _EARLY + 0.15 * moved_bends)
+    near = expit(2.5 * nearby)
+    # An operator who sees one kind of demand probably sees the others.
+    sees = 0.8 * informed + 0.6 * rest[:, 6:9] > ndtri(1 - _INFORMED)
+    closeness = 0.8 * np.exp(0.5 * rest[:, 9:10] + 0.6 * rest[:, 10:13])
+    return np.hstack([lost, moved * (1 - near), moved * near, sees * closeness])
+
+
+@cache
+def moments() -> tuple[Floats, Floats]:
+    """The mean and the covariance of the parameters."""
+    draws = parameters(np.random.default_rng(0).standard_normal((4000, LATENTS)))
+    return draws.mean(axis=0), np.cov(draws.T)
+
+
+def pilot_estimate(gram: Floats) -> Floats:
+    """The posterior mean if the prior were normal: quick, and good enough to linearise around."""
+    mean, covariance = moments()
+    information, score = gram[:-1, :-1], gram[:-1, -1]
+    system = np.eye(PARAMETERS) + covariance @ information
+    return np.asarray(mean + np.linalg.solve(system, covariance @ (score - information @ mean)))

@@ -1,0 +1,136 @@
+"""A station's expected revenue at any fares, under each draw of its response."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from rm_pipeline.arrays import Floats, Ints
+from rm_pipeline.config.fares import StationSettings
+from rm_pipeline.recommended.response import StationResponse
+from rm_pipeline.recommended.shape import LOST, MOVED, TERMS, Blocks, response_operators
+from rm_pipeline.recommended.variation import ratio, weighted_mean
+
+
+@dataclass(frozen=True)
+class RevenueModel:
+    """Arrays are (draws, departures, booking days), or broadcast to that.
+
+    There is one departure a weekday, until `take` chooses others.
+    """
+
+    fare: Floats
+    bookings: Floats
+    paid_share: Floats
+    fare_variance: Floats
+    level_variance: Floats
+    demand_variance: Floats
+    covariance: Floats
+    seats: Floats
+    lost: Floats
+    movers: Floats
+    """(draws, departures, terms)."""
+    flows: Floats
+    """(terms, days, days): the movers' operators."""
+    curvature: Floats
+    fare_error: Floats
+
+    @classmethod
+    def of(cls, response: StationResponse, station: StationSettings) -> Self:
+        """The model of a response. One that the data do not measure is taken to be nil."""
+        curve = {name: response.curve(name)[None] for name in response.demand_curve.columns}
+        horizon = curve["weekday"].shape[-1]
+        days = Blocks(horizon, horizon)
+        terms, doubts = np.zeros((2, 1, TERMS)), np.ones((2, 1, 1, 1)) * [[[[1]]], [[[0]]]]
+        if response.identified:
+            draws = response.response_draws
+            terms = np.stack(draws["response"].to_list()).reshape(2, -1, TERMS)
+            doubts = (
+                draws[["curvature", "fare_error"]].to_numpy()[: terms.shape[1]].T[..., None, None]
+            )
+        terms = terms[[0, 0, 0, 0, 0, 1, 1]].swapaxes(0, 1)
+        seats = np.nan_to_num(curve["seats"], nan=np.inf)
+        if station.capacity is not None:
+            seats = np.maximum(station.capacity - curve["early_bookings"], 1e-9)
+        return cls(
+            fare=curve["current_fare"],
+            bookings=curve["expected_bookings"],
+            paid_share=curve["paid_share"],
+            fare_variance=curve["fare_spread"] ** 2,
+            level_variance=curve["level_spread"] ** 2,
+            demand_variance=curve["demand_spread"][..., :1] ** 2,
+            covariance=curve["fare_demand_covariance"][..., :1],
+            seats=seats[..., :1],
+            lost=terms[..., LOST] @ days.tents,
+            movers=terms[..., MOVED],
+            flows=response_operators(curve["expected_bookings"].sum(axis=(0, 1)), days)[MOVED],
+            curvature=doubts[0],
+            fare_error=doubts[1],
+        )
+
+    def with_draws(self, chosen: slice) -> Self:
+        """The model under some of its draws."""
+        names = "lost", "movers", "curvature", "fare_error"
+        return replace(self, **{name: getattr(self, name)[chosen] for name in names})
+
+    def take(self, weekdays: Ints) -> Self:
+        """The model of departures on these weekdays, counted from 0."""
+        shared = "flows", "curvature", "fare_error"
+        arrays = {name: value for name, value in vars(self).items() if name not in shared}
+        return replace(self, **{name: value[:, weekdays] for name, value in arrays.items()})
+
+    def retained(self, change: Floats) -> Floats:
+        """The multiple of today's passengers who still travel after a log change in their fare."""
+        return np.exp(-self.lost * np.expm1(self.curvature * change) / self.curvature)
+
+    def demand(self, fares: Floats) -> Floats:
+        """Passengers who want to book on each day, at fares of shape (departures, days)."""
+        change = np.log(fares / self.fare)
+        staying = self.bookings * self.retained(change - self.fare_error)
+        shifts = np.einsum("ktu,wu->wkt", self.flows, change[0])
+        shifted = staying * np.exp((self.movers.swapaxes(0, 1) @ shifts).swapaxes(0, 1))
+        return shifted * ratio(staying.sum(-1, keepdims=True), shifted.sum(-1, keepdims=True))
+
+    def sales(self, demand: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """Expected sales by day, and the rate at which sales so far grow with demand so far.
+
+        Demand so far is taken to be lognormal, with Poisson noise on top of `variance`.
+        """
+        if np.isinf(self.seats).all():
+            return demand, np.ones_like(demand)
+        so_far = np.cumsum(demand, axis=-1) + 1e-9
+        seats = np.minimum(self.seats, 1e12)
+        spread = np.sqrt(variance + np.log1p(1 / so_far))
+        room = np.log(seats / so_far) / spread
+        still_open = ndtr(room - spread / 2)
+        sold = so_far * still_open + seats * ndtr(-room - spread / 2)
+        return np.diff(sold, axis=-1, prepend=0), still_open
+
+    @property
+    def steady_variance(self) -> Floats:
+        """The variance of log demand between departures if all had the same fares."""
+        lost = weighted_mean(self.lost, self.bookings, -1)
+        level = weighted_mean(self.level_variance, self.bookings, -1)
+        return np.maximum(self.demand_variance + 2 * lost * self.covariance + lost**2 * level, 0)
+
+    def revenue(self, fares: Floats) -> Floats:
+        """(draws, departures): revenue if every departure posted these fares."""
+        sales, _ = self.sales(self.demand(fares), self.steady_variance)
+        return np.asarray((sales * fares * self.paid_share).sum(axis=-1))
+
+    def current_revenue(self) -> Floats:
+        """(draws, departures): revenue under today's policy, whose fares vary between departures.
+
+        To second order, variation loses revenue where demand is concave and where passengers move
+        to the cheap days, and earns it where fares are high on the busy departures.
+        """
+        lost, variance = self.lost, self.fare_variance
+        moved = -self.movers @ np.einsum("ktt->kt", self.flows)
+        # The covariance of the fare with demand before that fare has had its effect.
+        following = self.covariance + lost * self.level_variance
+        more = 0.5 * variance * lost * (lost - self.curvature) - lost * following
+        dearer = variance * (0.5 - lost) + following - moved * (variance - self.level_variance)
+        sales, _ = self.sales(self.bookings * np.exp(more), self.demand_variance)
+        fares = self.fare * np.exp(dearer + self.fare_error)
+        return np.asarray((sales * fares * self.paid_share).sum(axis=-1))
