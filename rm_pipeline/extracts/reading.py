@@ -1,21 +1,20 @@
 """Read one extract into typed rows and rejected rows."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from pydantic import BaseModel
 
 from rm_pipeline.config import Settings
-from rm_pipeline.storage.sql import connect, literal, path_literal
+from rm_pipeline.extracts.conversion import Conversion
+from rm_pipeline.extracts.formats import OpenFile, open_file
+from rm_pipeline.extracts.layout import COLUMNS, Field, find_fields, wanted_columns
+from rm_pipeline.extracts.meanings import read_meanings
+from rm_pipeline.extracts.table import truncated
+from rm_pipeline.extracts.words import counted, listed, tidy
+from rm_pipeline.storage.sql import literal
 
-_TYPES = {
-    **dict.fromkeys(["reservation_id", "origin", "destination", "fare_class"], "VARCHAR"),
-    "fare_plan": "VARCHAR",
-    **dict.fromkeys(["reservation_date", "departure_date"], "DATE"),
-    **dict.fromkeys(["departure_time", "arrival_time"], "TIME"),
-    **dict.fromkeys(["fare", "accommodation_charge"], "DECIMAL(18,4)"),
-    "cancelled": "BOOLEAN",
-    "cancellation_date": "DATE",
-}
+_ROWS, _REJECTED = "rows.parquet", "rejected.parquet"
 
 
 class Reading(BaseModel):
@@ -24,26 +23,71 @@ class Reading(BaseModel):
     rows: int
     rejected: int
     skipped: int
+    """Lines that never were rows: titles, blank lines, repeated headers and totals."""
     columns: list[str]
+    """Our columns that the file supplies."""
     notes: list[str]
 
 
 def read_extract(path: Path, settings: Settings, folder: Path) -> Reading:
-    """Write `rows.parquet` and `rejected.parquet` into `folder`. Takes clean CSV files."""
+    """Write `rows.parquet` and `rejected.parquet` into `folder`, or refuse the file by name.
+
+    The result depends only on the file and on `extract`, `origin` and `fare_class`.
+    """
     folder.mkdir(parents=True, exist_ok=True)
-    with connect() as connection:
-        scan = f"read_csv({path_literal(path)}, all_varchar = true, hive_partitioning = false)"
-        found = connection.sql(f"FROM {scan}").columns
-        select = ", ".join(
-            f"{name if name in found else 'NULL'}::{kind} AS {name}"
-            for name, kind in _TYPES.items()
-        )
+    wanted = wanted_columns(settings.extract.columns)
+    keywords = settings.origin, settings.fare_class
+    with open_file(path, wanted, settings.extract, keywords, folder) as file:
+        table, ledger, connection, scratch = file
+        if not table.rows:
+            ledger.check_share(0)
+        fields = find_fields(settings.extract.columns, table.header)
+        meanings = read_meanings(file, fields, settings)
+        conversion = Conversion(connection, table.relation, fields, meanings)
         ((rows,),) = connection.execute(
-            f"COPY (SELECT {select} FROM {scan}) TO {literal(folder / 'rows.parquet')}"
+            f"COPY ({conversion.good_rows()}) TO {literal(scratch / _ROWS)}"
         ).fetchall()
-        connection.execute(
-            "COPY (SELECT 0::BIGINT AS line, '' AS reason, '' AS text LIMIT 0) "
-            f"TO {literal(folder / 'rejected.parquet')}"
-        )
-    columns = [name for name in _TYPES if name in found]
-    return Reading(rows=rows, rejected=0, skipped=0, columns=columns, notes=["CSV"])
+        if rows < table.rows:
+            _account_for_bad_rows(file, conversion, rows)
+        ledger.check_share(rows)
+        ledger.write(connection, scratch / _REJECTED)
+        for name in _ROWS, _REJECTED:
+            (scratch / name).replace(folder / name)
+    supplied = {*fields, "cancelled"} if "cancellation_date" in fields else set(fields)
+    return Reading(
+        rows=rows,
+        rejected=ledger.rejected,
+        skipped=ledger.skipped.total(),
+        columns=[name for name in COLUMNS if name in supplied],
+        notes=list(dict.fromkeys(ledger.notes + _closing_notes(file, fields))),
+    )
+
+
+def _account_for_bad_rows(file: OpenFile, conversion: Conversion, good_rows: int) -> None:
+    table, ledger, connection, _ = file
+    result = connection.execute(conversion.bad_rows(len(table.header)))
+    while batch := result.fetchmany(10_000):
+        for index, fault, text, *cells in batch:
+            line, check = table.line_of(index), conversion.checks[fault]
+            if ledger.skip_if_no_row(line, cells):
+                continue
+            in_last_cell = len(cells) - 1 in check.field.positions and not check.why
+            if table.ends_abruptly and index == table.rows - 1 and in_last_cell:
+                raise truncated(line)
+            ledger.reject(line, conversion.reason(check, text), table.separator.join(cells))
+        ledger.stop_if_hopeless(good_rows)
+
+
+def _closing_notes(file: OpenFile, fields: Mapping[str, Field]) -> list[str]:
+    header, notes = file.table.header, []
+    used = {at for field in fields.values() for at in field.positions}
+    if unused := [tidy(name) for at, name in enumerate(header) if at not in used and name.strip()]:
+        notes.append(f"columns not used: {listed(unused, most=12)}")
+    if not fields.keys() & {"cancelled", "cancellation_date"}:
+        notes.append("there is no cancelled column, so no row counts as cancelled")
+    if skipped := file.ledger.skipped:
+        lines = (counted(count, f"{kind} line") for kind, count in sorted(skipped.items()))
+        notes.append(f"skipped {', '.join(lines)}")
+    if file.table.ends_abruptly and len(header) - 1 in used:
+        notes.append("the last line has no line end; check that its last value is whole")
+    return notes

@@ -1,0 +1,116 @@
+"""Names, keywords, and the ways of writing yes, no and nothing."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from rm_pipeline.storage.sql import literal
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands for a value that cannot be read. `why` follows the column and the value."""
+
+    why: str
+
+
+# What databases and spreadsheets write for a missing name. NA, NAN and None can be real names.
+_NO_NAME = ("NULL", "null", r"\N", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>")
+_NO_VALUE = {"", "null", "na", "nan", "nat", "none", "nil"}
+
+# These patterns are read by both Python and DuckDB.
+_INVISIBLE = "\\x1b\\[[0-9;]*m|[\\x00-\\x08\\x0e-\\x1f\\x7f\u200b\ufeff]"
+_SPACE = "[\\s\xa0\u2000-\u200a\u202f\u3000]+"
+_PADDING = f"^{_SPACE}|{_SPACE}$"
+_TEXT_FORMULA = '^="([^"]*)"$'  # how exports stop a spreadsheet from turning 007 into 7
+
+_YES_NO = {
+    **dict.fromkeys(["y", "yes", "t", "true", "x", "on", "j", "ja", "oui", "si", "sì"], True),
+    **dict.fromkeys(["sí", "sim", "wahr", "vrai", "vero", "verdadero", "waar", "✓", "✔"], True),
+    **dict.fromkeys(["n", "no", "f", "false", "off", "nein", "nee", "nej", "non", "não"], False),
+    **dict.fromkeys(["nao", "falsch", "faux", "falso", "onwaar"], False),
+}
+_CANCELLED = {
+    **dict.fromkeys(["cancelled", "canceled", "cancel", "cxl"], True),
+    **dict.fromkeys(["notcancelled", "notcanceled", "active", "confirmed", "booked"], False),
+}
+
+
+def tidy(text: str) -> str:
+    """The text without padding or invisible characters, with accents composed."""
+    trimmed = re.sub(_PADDING, "", re.sub(_INVISIBLE, "", text))
+    return unicodedata.normalize("NFC", re.sub(_TEXT_FORMULA, r"\1", trimmed))
+
+
+def plain(text: str) -> str:
+    """Tidy text in lower case, with full-width signs and odd spaces made ordinary."""
+    if text.isascii() and text.isprintable() and "=" not in text:
+        return text.strip().lower()
+    return unicodedata.normalize("NFKC", tidy(text)).lower()
+
+
+def fold(text: str) -> str:
+    """Only the letters and digits, so that case, spacing and punctuation make no difference."""
+    return re.sub(r"[\W_]+", "", plain(text))
+
+
+def is_blank(text: str) -> bool:
+    """Whether this stands for no value in a column of dates, times, numbers or yes and no."""
+    word = plain(text)
+    return word == r"\n" or re.sub(r"[\s#/<>().\-–—]", "", word) in _NO_VALUE
+
+
+def read_name(text: str, keyword: str | None = None) -> str | None:
+    """A name as written. One that is `keyword` but for punctuation or width becomes `keyword`."""
+    name = tidy(text)
+    if keyword and fold(name) and fold(name) == fold(keyword):
+        return name if name.lower() == keyword.lower() else keyword
+    return name if name and name not in _NO_NAME else None
+
+
+def name_sql(text: str) -> str:
+    """`read_name` as SQL, for ids, which are too many to read one by one."""
+    visible = f"regexp_replace({text}, {literal(_INVISIBLE)}, '', 'g')"
+    trimmed = f"regexp_replace({visible}, {literal(_PADDING)}, '', 'g')"
+    name = f"nfc_normalize(regexp_replace({trimmed}, {literal(_TEXT_FORMULA)}, '\\1'))"
+    missing = f"[{', '.join(map(literal, ('', *_NO_NAME)))}]"
+    return (
+        f"CASE WHEN regexp_full_match({text}, '[A-Za-z_-]*[0-9][0-9A-Za-z_-]*') THEN {text} "
+        f"WHEN NOT list_contains({missing}, {name}) THEN {name} END"
+    )
+
+
+def read_yes_no(text: str) -> bool | Unreadable | None:
+    """Yes or no. Some databases write yes as -1."""
+    word = plain(text).rstrip(".")
+    if number := re.fullmatch(r"(-?1|0)(?:[.,]0+)?(?:e\+?0+)?", word):
+        return number[1] != "0"
+    return None if is_blank(text) else _YES_NO.get(word, Unreadable("is not yes or no"))
+
+
+def read_cancelled(text: str) -> bool | Unreadable | None:
+    """Yes or no, or a status word whose meaning is beyond doubt."""
+    answer = _CANCELLED.get(fold(text), read_yes_no(text))
+    if isinstance(answer, Unreadable):
+        return Unreadable(
+            "is not yes or no; name the statuses that mean cancelled in extract.columns.cancelled"
+        )
+    return answer
+
+
+def shown(text: str) -> str:
+    """A user's text, quoted and short enough for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(texts: Iterable[str], most: int = 40) -> str:
+    """Several of a user's texts, for a message."""
+    items = list(texts)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(shown, items[:most])) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as `1 row` or `1,200 rows`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
