@@ -66,8 +66,6 @@ def _between_departures(fit: MonthFit, moves: Floats) -> tuple[Floats, Floats]:
     weight = np.sqrt(usual.sum(axis=2, keepdims=True))
     size = weighted_mean(ratio(fit.demand, usual) - 1, usual, 2)
     explained = weighted_mean(fit.effect, usual, 2)
-    departures = panel.running.sum()
-    restore = departures / max(departures - np.count_nonzero(panel.by_weekday(weight)), 1)
     variance = fit.shocks.lasting.mean() + weighted_mean(explained**2, weight, (0, 1))
     covariance = weighted_mean(size * weighted_mean(moves, usual, 2), weight, (0, 1))
-    return np.sqrt(restore * variance), restore * covariance
+    return np.sqrt(variance / panel.freedom_share), covariance / panel.freedom_share

@@ -35,14 +35,13 @@ def estimate_response(
     station (null for every station) and a column a fact. `evidence` has a price test's station,
     elasticity and std_error, and `changes` its station, departure_date, booking_day and log_change.
     """
-    responses = {
-        station: StationResponse(
-            describe.nothing_sold(settings),
-            DEMAND_CURVE.empty_table().to_pandas(),
-            RESPONSE_DRAWS.empty_table().to_pandas(),
-        )
-        for station in sorted(cells.loc[cells["month"] == month, "station"].unique())
-    }
+    no_draws = RESPONSE_DRAWS.empty_table().to_pandas()
+    unsold = StationResponse(
+        describe.nothing_sold(settings), DEMAND_CURVE.empty_table().to_pandas(), no_draws
+    )
+    responses = dict.fromkeys(
+        sorted(cells.loc[cells["month"] == month, "station"].unique()), unsold
+    )
     fits = _fit_months(cells, month, coverage, settings, facts, changes)
     if month not in fits:
         return responses
@@ -62,7 +61,7 @@ def estimate_response(
             frame = _draws_frame(draws)
         else:
             draws, findings = None, describe.findings(current, index, 0)
-            frame = responses[station].response_draws
+            frame = no_draws
         table = describe.price_response(draws, curve, basis.words, findings, settings)
         responses[station] = StationResponse(table, curve, frame)
     return responses

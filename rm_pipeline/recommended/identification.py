@@ -77,7 +77,7 @@ def _strength(gram: Floats) -> float:
     """
     typical = np.zeros(len(gram))
     typical[:TERMS] = moments()[0][:TERMS]
-    hidden = np.eye(len(gram))[:, HIDDEN][:, :2]
+    hidden = np.eye(len(gram))[:, HIDDEN][:, 1:]
     fitted = np.linalg.solve(hidden.T @ gram @ hidden + 0.1 * np.eye(2), hidden.T @ gram @ typical)
     return max(
         float(column @ gram[:, -1] / np.sqrt(np.maximum(column @ gram @ column, 1e-12)))

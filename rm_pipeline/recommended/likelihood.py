@@ -14,9 +14,15 @@ from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended.baseline import usual_bookings
 from rm_pipeline.recommended.panel import Panel
 from rm_pipeline.recommended.posted import PostedFares, estimate_posted_fares
-from rm_pipeline.recommended.prior import PARAMETERS, pilot_estimate
+from rm_pipeline.recommended.prior import PARAMETERS, moments, pilot_estimate
+from rm_pipeline.recommended.regression import (
+    add_score,
+    by_kind_of_day,
+    cross_products,
+    profile_out,
+)
 from rm_pipeline.recommended.sellouts import SellOuts, find_sell_outs
-from rm_pipeline.recommended.shape import TERMS, response_operators
+from rm_pipeline.recommended.shape import LOST, response_operators
 from rm_pipeline.recommended.variation import (
     Variation,
     apply,
@@ -26,17 +32,16 @@ from rm_pipeline.recommended.variation import (
     weighted_mean,
 )
 
-_PASSES = 3
+_PASSES, _PASSES_WITH_REACTION = 2, 4
 # The least hidden demand, as a standard deviation of its log, that is ever assumed for a departure.
 _LEAST_SHOCK = 0.03
+# Moves in log fares that are much smaller than this cannot be following much demand.
+_LEAST_MOVE = 0.005
 
 
 @dataclass(frozen=True)
 class MonthFit:
-    """A month's evidence, and the state of its market.
-
-    A likelihood is held as the matrix [[X'X, X'y], [y'X, y'y]] of a whitened regression.
-    """
+    """A month's evidence, and the state of its market. Likelihoods are as in `regression`."""
 
     panel: Panel
     fares: PostedFares
@@ -68,56 +73,74 @@ class _Shocks:
         return replace(self.variation, level=max(self.variation.level - self.common, 0))
 
 
+@dataclass(frozen=True)
+class _State:
+    """What one pass hands to the next. Arrays are (stations, dates, blocks)."""
+
+    effect: Floats
+    """The part of log demand that the regression explains."""
+    selection: Floats
+    """The fare moves that the cells' unexplained bookings suggest."""
+    coefficients: Floats
+
+
 def fit_month(panel: Panel, capacity: Floats) -> MonthFit:
-    """Alternate between posted fares, usual bookings and the response until they agree."""
+    """Alternate between usual bookings, posted fares and the response until they agree."""
     sell_outs = find_sell_outs(panel, capacity)
     exposure = panel.exposure * ~sell_outs.closed
-    names, controls = _controls(panel)
-    effect, selection = np.zeros_like(exposure), np.zeros_like(exposure)
-    demand, response = panel.bookings, np.zeros(TERMS)
+    usual = usual_bookings(panel, panel.bookings, exposure)
+    nothing, typical = np.zeros_like(exposure), moments()[0]
+    moves = estimate_posted_fares(panel, usual[:, panel.weekday] * exposure, nothing).move
+    state = _State(-moves * (typical[LOST] @ panel.blocks.tents), nothing, typical)
+    for done in range(1, _PASSES_WITH_REACTION + 1):
+        fit, state = _one_pass(panel, sell_outs, usual, state)
+        usual = fit.usual_bookings
+        if done >= _PASSES and not fit.fares.reaction.any():
+            break
+    return fit
+
+
+def _one_pass(
+    panel: Panel, sell_outs: SellOuts, usual: Floats, state: _State
+) -> tuple[MonthFit, _State]:
+    exposure = panel.exposure * ~sell_outs.closed * np.exp(state.effect)
+    demand = sell_outs.demand(panel.bookings, usual[:, panel.weekday] * exposure)
     usual = usual_bookings(panel, demand, exposure)
-    for _ in range(_PASSES):
-        demand = sell_outs.demand(panel.bookings, usual[:, panel.weekday] * np.exp(effect))
-        usual = usual_bookings(panel, demand, exposure * np.exp(effect))
-        mean = usual[:, panel.weekday] * np.exp(effect)
-        expected = mean * exposure
-        fares = estimate_posted_fares(panel, expected, selection)
-        residual = ratio(demand - expected, expected)
-        shocks = _fit_shocks(panel, residual, expected)
-        precision = marginal_precision(shocks.own.total, expected / shocks.variation.sampling)
-        operators = response_operators(usual.sum(axis=1), panel.blocks)
-        moves = np.einsum("sktu,sdu->sdtk", operators, fares.move, optimize=True)
-        hidden = _hidden_demand(panel, fares, shocks, expected)
-        columns = np.concatenate([moves, hidden, controls], axis=-1)
-        rows = np.concatenate([columns, (effect + residual)[..., None]], axis=-1)
-        by_station, across_dates = _cross_products(panel, rows, expected, precision, shocks.common)
-        slope = np.einsum("k,sktu->stu", response, operators)[:, None]
-        correction = _unseen_fares(panel, fares, operators, slope, precision, residual)
-        by_station[..., :TERMS, -1] += correction
-        by_station[..., -1, :TERMS] += correction
-        profile = _profile_controls(by_station.sum(axis=(0, 1)) + across_dates)
-        by_station, across_dates = (
-            profile.T @ gram @ profile for gram in (by_station, across_dates)
-        )
-        estimate = pilot_estimate(by_station.sum(axis=(0, 1)) + across_dates)
-        coefficients = -(profile @ np.append(-estimate, 1))[:-1]
-        effect, response = np.clip(columns @ coefficients, -1.5, 1.5), estimate[:TERMS]
-        selection = _selection(
-            fares, operators, response, precision, demand, usual[:, panel.weekday] * exposure
-        )
-    fitted = mean * np.maximum(1 + apply(precision, residual) @ shocks.own.lasting, 0.1)
-    return MonthFit(
-        panel,
-        fares,
-        sell_outs,
-        by_station,
-        across_dates,
-        usual,
-        fitted,
-        effect,
-        shocks.variation,
-        names,
+    expected = usual[:, panel.weekday] * exposure
+    residual = ratio(demand - expected, expected)
+    shocks = _fit_shocks(panel, residual, expected)
+    precision = marginal_precision(shocks.own.total, expected / shocks.variation.sampling)
+    fares = estimate_posted_fares(panel, expected, state.selection)
+
+    operators = _operators(panel, usual, fares, shocks)
+    names, controls = _controls(panel)
+    moves = (operators @ fares.move.swapaxes(1, 2)[:, None]).transpose(0, 3, 2, 1)
+    columns = np.concatenate([moves, _hidden_on_dates(fares, shocks, expected), controls], axis=-1)
+    rows = np.concatenate([columns, (state.effect + residual)[..., None]], axis=-1)
+    grams = cross_products(panel, rows, expected, precision, shocks.common)
+    surprise = apply(precision, residual)
+    add_score(grams[0], _unseen_fares(panel, fares, operators, state, precision, surprise))
+    profile = profile_out(grams[0].sum(axis=(0, 1)) + grams[1], PARAMETERS)
+    by_station, across_dates = (profile.T @ gram @ profile for gram in grams)
+
+    estimate = pilot_estimate(by_station.sum(axis=(0, 1)) + across_dates)
+    effect = np.clip(columns @ (profile @ np.append(estimate, -1))[:-1], -1.5, 1.5)
+    unexplained = apply(precision, residual + state.effect - effect)
+    selection = unexplained @ _slope(operators, estimate) * fares.variation.cell
+    size = np.maximum(1 + surprise @ shocks.own.lasting, 0.1)
+    fit = MonthFit(
+        panel=panel,
+        fares=fares,
+        sell_outs=sell_outs,
+        by_station=by_station,
+        across_dates=across_dates,
+        usual_bookings=usual,
+        demand=usual[:, panel.weekday] * np.exp(state.effect) * size,
+        effect=state.effect,
+        shocks=shocks.variation,
+        controls=names,
     )
+    return fit, _State(effect, selection * fares.scale[:, None, None], estimate)
 
 
 def _controls(panel: Panel) -> tuple[list[str], Floats]:
@@ -148,108 +171,53 @@ def _fit_shocks(panel: Panel, residual: Floats, expected: Floats) -> _Shocks:
     return _Shocks(variation, float(common))
 
 
-def _hidden_demand(panel: Panel, fares: PostedFares, shocks: _Shocks, expected: Floats) -> Floats:
-    """(stations, dates, blocks, 3): demand that would go with the fare if the operator saw it.
+def _operators(panel: Panel, usual: Floats, fares: PostedFares, shocks: _Shocks) -> Floats:
+    """(stations, parameters - 1, blocks, blocks): from a departure's fare moves to log demand.
 
-    One column each for the departure, the date and the cell. Each is scaled so that its
-    coefficient is r / sqrt(1 - r^2), where r is the correlation of the fare with that demand.
+    After the response come the demand of a cell and of a departure that would go with the fare if
+    the operator saw it. Each is scaled so that its coefficient is r / sqrt(1 - r^2), where r is
+    the correlation of the fare with that demand.
     """
-    level = fares.lasting_move.mean(axis=2, keepdims=True)
+    moves, identity = fares.variation, np.eye(len(panel.blocks))
+    lasting = moves.lasting @ np.linalg.inv(moves.total + 1e-9 * identity)
+    of_cell = (identity - lasting) * _odds_scale(shocks.variation.cell, moves.cell)
+    unseen = shocks.own.lasting.mean() + _LEAST_SHOCK**2
+    of_departure = lasting.mean(axis=0) * _odds_scale(unseen, moves.lasting.mean())
+    hidden = np.tile(np.broadcast_arrays(of_cell, of_departure), (len(usual), 1, 1, 1))
+    return np.concatenate([response_operators(usual.sum(axis=1), panel.blocks), hidden], axis=1)
+
+
+def _hidden_on_dates(fares: PostedFares, shocks: _Shocks, expected: Floats) -> Floats:
+    """(stations, dates, blocks, 1): likewise, for the demand that all stations share on a date."""
     weight = np.sqrt(expected.sum(axis=2, keepdims=True))
-    shared = weighted_mean(level, weight, 0)
-    sizes = [
-        (shocks.own.lasting.mean() + _LEAST_SHOCK**2, fares.variation.lasting.mean()),
-        (shocks.common, shared.var()),
-        (shocks.variation.cell + (shocks.variation.sampling > 1.5) * 0.25, fares.variation.cell),
-    ]
-    scales = np.sqrt([demand / (fare + 1e-5) for demand, fare in sizes])
-    parts = np.broadcast_arrays(level, shared, fares.move - fares.lasting_move)
-    return np.asarray(np.stack(parts, axis=-1) * scales)
+    shared = weighted_mean(fares.lasting_move.mean(axis=2, keepdims=True), weight, 0)
+    scaled = shared * _odds_scale(shocks.common, shared.var())
+    return np.broadcast_to(scaled, expected.shape)[..., None]
 
 
-def _cross_products(
-    panel: Panel, rows: Floats, expected: Floats, precision: Floats, common: float
-) -> tuple[Floats, Floats]:
-    """Cross products by station and kind of day, and those of the dates' shared effects.
-
-    Fixed effects for station by block and station by weekday, and random effects for dates, are
-    swept out first, so that no timetable of fares passes for a change in fares.
-    """
-    rows = rows - weighted_mean(rows, expected[..., None], 1)
-    pull = precision.sum(axis=3)
-    weight = pull.sum(axis=2, keepdims=True)
-    level = ratio(np.einsum("sdt,sdtk->sdk", pull, rows), weight)
-    within = rows - level[:, :, None]
-    products = within.swapaxes(2, 3) @ (precision @ within)
-    between, dates = _sweep_levels(panel, level, weight, common)
-    # Effects that were fitted took up some of the variance that the weights were estimated from.
-    departures = np.count_nonzero(weight)
-    freedom = max(int(departures - np.count_nonzero(panel.by_weekday(weight))), 1)
-    inflation = max(departures / freedom, 1)
-    products += weight[..., None] * between[..., :, None] * between[..., None, :] / inflation
-    return _by_kind_of_day(panel, products), dates.T @ dates / inflation
+def _odds_scale(demand_variance: float, fare_variance: float) -> float:
+    return float(np.sqrt(demand_variance / (fare_variance + _LEAST_MOVE**2)))
 
 
-def _sweep_levels(
-    panel: Panel, level: Floats, weight: Floats, common: float
-) -> tuple[Floats, Floats]:
-    """Departures' levels net of weekday and date effects, and the whitened date effects."""
-
-    def net_of_weekday(values: Floats) -> Floats:
-        means = ratio(panel.by_weekday(weight * values), panel.by_weekday(weight))
-        return values - means[:, panel.weekday]
-
-    dates = net_of_weekday(np.eye(len(panel.dates))[None]) * np.sqrt(common)
-    level = net_of_weekday(level)
-    flat = (dates * weight).reshape(-1, len(panel.dates)).T
-    gram = flat @ dates.reshape(flat.T.shape) + np.eye(len(panel.dates))
-    effects = np.linalg.solve(gram, flat @ level.reshape(flat.shape[1], -1))
-    return level - dates @ effects, effects
-
-
-def _by_kind_of_day(panel: Panel, values: Floats) -> Floats:
-    weekend = panel.weekday >= 5
-    return np.stack([values[:, ~weekend].sum(axis=1), values[:, weekend].sum(axis=1)], axis=1)
+def _slope(operators: Floats, coefficients: Floats) -> Floats:
+    """(stations, blocks, blocks): d log demand / d log fare."""
+    return np.asarray(np.einsum("k,sktu->stu", coefficients[: operators.shape[1]], operators))
 
 
 def _unseen_fares(
     panel: Panel,
     fares: PostedFares,
     operators: Floats,
-    slope: Floats,
+    state: _State,
     precision: Floats,
-    residual: Floats,
+    surprise: Floats,
 ) -> Floats:
-    """(stations, 2, terms): the score's share from fares that were seen badly or not at all.
+    """(stations, 2, operators): the score's share from fares that were seen badly or not at all.
 
     A fare is seen better the more it sold. Without this term of the joint likelihood of fares
     and bookings, smoothing the fares would select on the outcome.
     """
-    surprise = apply(precision, residual)
     excess = surprise[..., :, None] * surprise[..., None, :] - precision
-    moments = _by_kind_of_day(panel, excess @ slope @ fares.uncertainty)
+    slope = _slope(operators, state.coefficients)[:, None]
+    moments = by_kind_of_day(panel, excess @ slope @ fares.uncertainty)
     return np.asarray(np.einsum("sktu,swtu->swk", operators, moments))
-
-
-def _selection(
-    fares: PostedFares,
-    operators: Floats,
-    response: Floats,
-    precision: Floats,
-    demand: Floats,
-    expected: Floats,
-) -> Floats:
-    """The fare moves that the cells' bookings alone would suggest."""
-    slope = np.einsum("k,sktu->stu", response, operators)
-    surprise = apply(precision, ratio(demand - expected, expected))
-    return np.asarray(surprise @ slope * fares.variation.cell * fares.scale[:, None, None])
-
-
-def _profile_controls(gram: Floats) -> Floats:
-    """The map that takes the controls' best fit out of the other columns and the outcome."""
-    kept = np.append(np.arange(PARAMETERS), len(gram) - 1)
-    controls = slice(PARAMETERS, len(gram) - 1)
-    profile = np.eye(len(gram))[:, kept]
-    ridge = np.eye(len(gram))[controls, controls]
-    profile[controls] = -np.linalg.solve(gram[controls, controls] + ridge, gram[controls][:, kept])
-    return profile

@@ -1,6 +1,7 @@
 """One month's sales as arrays over station, departure date and booking block, zeros included."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -36,19 +37,26 @@ class Panel:
     """Each (stations, dates), with NaN where the fact is unknown."""
     mix: FareMix
 
-    @property
+    @cached_property
     def weekday(self) -> Ints:
         """(dates,): from 0 for Monday."""
         return np.asarray(self.dates.day_of_week, dtype=np.int64)
 
-    @property
+    @cached_property
     def running(self) -> Bools:
         """(stations, dates): the departures of which anything was observed."""
         return np.asarray(self.exposure.any(axis=2))
 
+    @cached_property
+    def freedom_share(self) -> float:
+        """The share of the departures' variance that is left when each weekday has its own mean."""
+        counts = self.by_weekday(self.running.astype(float))
+        return float(max(counts.sum() - np.count_nonzero(counts), 1) / counts.sum())
+
     def by_weekday(self, values: Floats) -> Floats:
         """Sums over the dates of each weekday: the second axis becomes seven long."""
-        return np.einsum("sd...,dw->sw...", values, np.eye(7)[self.weekday])
+        sums = np.eye(7)[self.weekday].T @ values.reshape(*values.shape[:2], -1)
+        return sums.reshape(len(values), 7, *values.shape[2:])
 
 
 def build_panel(

@@ -12,18 +12,18 @@ from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended.shape import KNOTS, TERMS
 
 HIDDEN = slice(TERMS, TERMS + 3)
-"""How closely fares follow unseen demand of the departure, the date and the cell."""
+"""How closely fares follow unseen demand of the cell, the departure and the date."""
 PARAMETERS = TERMS + 3
 LATENTS = 2 * KNOTS + 13
 
-# The probabilities that fares follow unseen demand of a departure, a date and a single cell.
-_INFORMED = np.array([0.25, 0.35, 0.15])
+# The probabilities that fares follow unseen demand of a cell, a departure and a date.
+_INFORMED = np.array([0.15, 0.25, 0.35])
 _EARLY = np.linspace(0.5, -0.5, KNOTS)
 
 
 def parameters(latent: Floats) -> Floats:
     """(draws, parameters) from (draws, latents)."""
-    lost_bends, moved_bends, rest = np.split(latent, [KNOTS, 2 * KNOTS], axis=1)
+    lost_bends, moved_bends, rest = np.split(latent.clip(-5, 5), [KNOTS, 2 * KNOTS], axis=1)
     level, tilt, movers, movers_tilt, nearby, informed = rest[:, :6].T[..., None]
     lost = np.exp(0.55 * level + (0.6 + 0.6 * tilt) * _EARLY + 0.15 * lost_bends)
     # Movers per passenger lost run from none to several.

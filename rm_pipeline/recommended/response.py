@@ -49,5 +49,4 @@ class StationResponse:
 
     def curve(self, column: str) -> Floats:
         """(7, booking days): a column of the demand curve."""
-        values = self.demand_curve[column].to_numpy(dtype=float, na_value=np.nan)
-        return np.asarray(values.reshape(7, -1))
+        return np.asarray(self.demand_curve[column], dtype=float).reshape(7, -1)
