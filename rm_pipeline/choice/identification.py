@@ -7,6 +7,8 @@ from rm_pipeline.choice.problem import ChoiceProblem, centred
 
 # Lengths below this, on columns scaled to one, are rounding error.
 _TOLERANCE = 1e-6
+# A column this close to the others leaves too little curvature to compute an estimate from.
+_COLLINEAR = 1e-4
 
 
 def identified(problem: ChoiceProblem) -> tuple[ChoiceProblem, dict[str, str]]:
@@ -35,10 +37,11 @@ def _collinear_terms(problem: ChoiceProblem) -> dict[str, str]:
         unit = column / np.linalg.norm(column)
         basis = np.array(list(kept.values())).reshape(len(kept), len(unit)).T
         loadings = np.linalg.lstsq(basis, unit)[0]
-        if np.linalg.norm(unit - basis @ loadings) > _TOLERANCE:
+        # The length of the shortest unit combination, since large loadings magnify a near miss.
+        if np.linalg.norm(unit - basis @ loadings) > _COLLINEAR * np.linalg.norm([1, *loadings]):
             kept[term] = unit
         else:
-            partners = np.array(list(kept))[np.abs(loadings) > _TOLERANCE]
+            partners = np.array(list(kept))[np.abs(loadings) > _COLLINEAR]
             dropped[term] = f"not identified: collinear with {', '.join(partners)}"
     return dropped
 

@@ -42,6 +42,7 @@ def test_the_hotel_forecast_beats_last_month_s_flat_rate(public_data):
     dates = pd.concat(forecast_month(cells, month).forecast for month in months)
     error = (dates.predicted_cancellations - dates.actual_cancellations).abs().mean()
     flat_error = (dates.baseline_cancellations - dates.actual_cancellations).abs().mean()
+    print(f"Mean absolute error {error:.2f}, against {flat_error:.2f} for the flat rate")
     assert dates.fitted_on.nunique() == 25
     assert error / flat_error <= 0.7
 

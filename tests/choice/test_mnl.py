@@ -128,3 +128,10 @@ def test_a_malformed_problem_is_refused(change, message):
 def test_a_choice_that_is_no_alternative_is_refused():
     with pytest.raises(InputError, match="below 2"):
         ChoiceProblem.from_choices(["x"], [[[0], [1]]], [2])
+
+
+def test_a_term_that_is_collinear_but_for_rounding_is_dropped():
+    attributes, _ = sample()
+    fit = fit_with(rounded=attributes[..., 0].round(4))
+    assert fit.dropped == {"rounded": "not identified: collinear with a"}
+    assert fit.converged
