@@ -1,10 +1,11 @@
 """Run planned price tests in simulated markets, and compare their claims with the truth.
 
-python -m benchmarks.price_test [--seeds 60]
+python -m benchmarks.price_test [--seeds 40]
 """
 
 import argparse
 import time
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def one_test(kind, seed, share):
     stations = by_station(result.results).query("status == 'applied'")
     each, truth = experiment.true_elasticities(stations.index)
     evidence = result.evidence.set_index("station")
-    cost = experiment.true_cost_pct()
+    cost, cost_against_policy = experiment.true_costs_pct()
     return {
         "weeks": promise["weeks_planned"],
         "confirmed": len(stations) / experiment.plan.fares["station"].nunique(),
@@ -55,6 +56,7 @@ def one_test(kind, seed, share):
         "reached": overall["elasticity_high"] - overall["elasticity"],
         "expected_cost": promise["expected_cost_pct"],
         "cost": cost,
+        "cost_against_policy": cost_against_policy,
         "cost_in_range": promise["cost_low_pct"] <= cost <= promise["cost_high_pct"],
     }
 
@@ -90,7 +92,7 @@ def print_accuracy(runs):
 def print_promises(runs):
     print_head(
         *("Market", "Precision promised", "Reached", "Cost expected", "True"),
-        "True cost within the stated range",
+        *("True cost within the stated range", "True cost against the operator's policy"),
     )
     for name, results in runs.items():
         if CASES[name][1] == 1:
@@ -100,6 +102,7 @@ def print_promises(runs):
                 *(f"±{mean[column]:.2f}" for column in ("promised", "reached")),
                 *(f"{mean[column]:.2f}%" for column in ("expected_cost", "cost")),
                 f"{mean['cost_in_range']:.0%}",
+                f"{mean['cost_against_policy']:.2f}%",
             )
 
 
@@ -113,9 +116,7 @@ def print_false_alarms(seeds):
             for month in experiment.months:
                 so_far = sold[sold["departure_date"] <= pd.Period(month).end_time]
                 statuses += list(by_station(experiment.analyse(so_far).results)["status"])
-    print(
-        f"\nStation results where nobody ran the test: {pd.Series(statuses).value_counts().to_dict()}"
-    )
+    print("\nStation results where nobody ran the test:", dict(Counter(statuses)))
 
 
 def print_speed():
@@ -134,7 +135,7 @@ def print_speed():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=60)
+    parser.add_argument("--seeds", type=int, default=40)
     seeds = parser.parse_args().seeds
     runs = {
         name: pd.DataFrame([one_test(kind, seed, share) for seed in range(seeds)])
@@ -142,7 +143,7 @@ def main():
     }
     print_accuracy(runs)
     print_promises(runs)
-    print_false_alarms(max(seeds // 6, 1))
+    print_false_alarms(max(seeds // 8, 1))
     print_speed()
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rm_pipeline.arrays import Bools, Floats
 from rm_pipeline.price_test import tables
-from rm_pipeline.price_test.application import find_application
+from rm_pipeline.price_test.application import SHARES, find_application
 from rm_pipeline.price_test.assignment import as_dates
 from rm_pipeline.price_test.frames import Row, date_span, typed_frame, with_pooled
 from rm_pipeline.price_test.pairs import (
@@ -24,7 +24,7 @@ _NOTES = {
     "waiting": "No extract yet covers both dates of a planned pair.",
     "not_applied": "The fares paid show no sign that the test was run.",
     "unconfirmed": "The test may have been run, but there are too few sales so far to confirm it.",
-    "applied": "The test was run: the fares paid show {share:.0%} of the planned gap.",
+    "applied": "The test was run: the fares paid show {share_applied:.0%} of the planned gap.",
 }
 _TAIL = 0.05
 
@@ -42,6 +42,7 @@ class PriceTestResult:
 class _Estimates:
     """By station. They mean nothing where the station has no pair in use."""
 
+    shares: Floats
     elasticities: Floats
     variances: Floats
     degrees: Floats
@@ -49,10 +50,11 @@ class _Estimates:
     bookings: Floats
 
     @classmethod
-    def of(cls, trial: Trial, used: Bools, shares: Floats) -> Self:
+    def of(cls, trial: Trial, used: Bools) -> Self:
         """The Wald ratio: the arms' difference in bookings over their difference in fares paid."""
         sizes, differences = trial.pairs.sizes * used, trial.pairs.differences() * used
-        unseen = np.nan_to_num(shares)[:, None] * trial.planned_gaps
+        shares = trial.share_applied(used)
+        unseen = shares[:, None] * trial.planned_gaps
         doses = sizes * np.where(np.isnan(trial.paid_gaps), unseen, trial.paid_gaps)
         elasticities = ratio(differences.sum(axis=1), doses.sum(axis=1))
         # A residual understates a pair's noise by the pair's own part in the estimate.
@@ -63,6 +65,7 @@ class _Estimates:
         degrees = effective_pairs(sizes) - 1
         widening = critical_t(degrees, _TAIL) / critical_t(np.inf, _TAIL)
         return cls(
+            shares=shares,
             elasticities=elasticities,
             variances=ratio(squares, doses.sum(axis=1) ** 2),
             degrees=np.maximum(degrees, 1),
@@ -77,6 +80,7 @@ class _Estimates:
         elasticity, error = weights @ self.elasticities, np.sqrt(parts.sum())
         margin = error * critical_t(parts.sum() ** 2 / (parts**2 / self.degrees).sum(), _TAIL)
         return {
+            "share_applied": weights @ self.shares,
             "elasticity": elasticity,
             "std_error": error,
             "elasticity_low": elasticity - margin,
@@ -93,12 +97,10 @@ def analyse_price_test(plans: pd.DataFrame, daily_bookings: pd.DataFrame) -> Pri
     trial = Trial.of(plans, daily_bookings)
     application, complete = find_application(trial), trial.pairs.signs != 0
     ran = application.running & complete
-    applied = (2 * (trial.pairs.sizes * ran).sum(axis=1) >= MIN_BOOKINGS) & (
-        trial.share_applied(ran) > 0
-    )
+    sold = 2 * (trial.pairs.sizes * ran).sum(axis=1)
+    applied = (sold >= MIN_BOOKINGS) & (trial.share_applied(ran) >= SHARES[0])
     shown = np.where(applied[:, None], ran, complete)
-    shares = trial.share_applied(shown)
-    estimates = _Estimates.of(trial, ran & applied[:, None], shares)
+    estimates = _Estimates.of(trial, ran & applied[:, None])
     statuses = np.select(
         [applied, application.hinted | ran.any(axis=1), complete.any(axis=1)],
         ["applied", "unconfirmed", "not_applied"],
@@ -107,15 +109,13 @@ def analyse_price_test(plans: pd.DataFrame, daily_bookings: pd.DataFrame) -> Pri
 
     def row(stations: Bools, status: str) -> Row:
         days = trial.days[trial.on_dates(shown)[stations].any(axis=0)]
-        weights = (trial.pairs.sizes * shown).sum(axis=1) * (stations & ~np.isnan(shares))
-        share = np.nansum(weights * shares) / weights.sum() if weights.any() else None
+        found = estimates.joint(stations) if status == "applied" else {}
         return {
             "status": status,
-            "share_applied": share,
-            **(estimates.joint(stations) if status == "applied" else {}),
+            **found,
             "dates": len(days),
             **date_span(days),
-            "note": _NOTES[status].format(share=share),
+            "note": _NOTES[status].format(**found),
         }
 
     places = np.arange(len(statuses))
@@ -135,7 +135,7 @@ def analyse_price_test(plans: pd.DataFrame, daily_bookings: pd.DataFrame) -> Pri
     return PriceTestResult(
         results=with_pooled(rows, pooled, tables.PRICE_TEST_RESULT),
         evidence=typed_frame(evidence[applied], tables.PRICE_TEST_EVIDENCE),
-        changes=_changes(trial, application.running & applied[:, None], shares),
+        changes=_changes(trial, application.running & applied[:, None], estimates.shares),
     )
 
 

@@ -13,7 +13,7 @@ from rm_pipeline.price_test.assignment import WEEK
 from rm_pipeline.price_test.pairs import critical_t
 from rm_pipeline.price_test.trial import Trial
 
-_SHARES = (0.2, 2.0)
+SHARES = (0.2, 2.0)
 """A gap in fares paid that is outside these multiples of the planned gap is not the test's."""
 
 
@@ -30,7 +30,7 @@ class _Bar:
         seen = ~np.isnan(paid)
         gaps = paid[seen]
         total, squares = gaps.sum(), gaps @ gaps
-        if total <= 0 or not _SHARES[0] <= total / planned[seen].sum() <= _SHARES[1]:
+        if total <= 0 or not SHARES[0] <= total / planned[seen].sum() <= SHARES[1]:
             return False
         if total**2 < squares * (self.agreement + 2 * np.log(max(tries / 3, 1))):
             return False

@@ -21,7 +21,7 @@ class History:
     bookings: Floats
     """By station, departure date and booking day."""
     revenue: Floats
-    """By station."""
+    """Likewise."""
     today: Floats
     """Posted fares by station, weekday and booking day."""
     average_fares: Floats
@@ -52,7 +52,7 @@ class History:
             stations=list(names),
             days=days,
             bookings=spread(daily, "bookings", date, len(days))[..., tested],
-            revenue=spread(daily, "revenue", date, len(days))[..., tested].sum(axis=(1, 2)),
+            revenue=spread(daily, "revenue", date, len(days))[..., tested],
             today=np.where(posted > 0, posted, average)[..., tested],
             average_fares=average[:, 0],
         )
@@ -63,8 +63,13 @@ class History:
         return np.array([self.bookings[place, weekdays == day].mean(axis=0) for day in range(WEEK)])
 
     def pair_variances(self, seed: int) -> Floats:
-        """By station, the variance that one pair would leave in the log of the arms' ratio."""
-        sold = self.bookings.sum(axis=-1)
+        """By station, the variance that one pair would leave in the log of the arms' ratio.
+
+        A test fixes the fares, which until now may have damped demand shocks or added their own.
+        So bookings are first restated at today's fares, with an elasticity of -1.
+        """
+        sold = (self.revenue / self.today[:, self.days % WEEK]).sum(axis=-1)
+        sold *= ratio(self.bookings.sum(axis=(1, 2)), sold.sum(axis=1))[:, None]
         signs = arms(seed, self.stations, self.days[:-WEEK]).astype(float)
         pairs = Pairs(sold[:, :-WEEK], sold[:, WEEK:], signs)
         squares = expected_squares(pairs.differences(), pairs.sizes)

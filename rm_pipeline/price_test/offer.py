@@ -40,7 +40,7 @@ class Offer:
             low=np.array([weekday.low for weekday in weekdays]),
             high=np.array([weekday.high for weekday in weekdays]),
             bookings=bookings,
-            revenue=bookings * today * history.revenue[place] / at_posted_fares,
+            revenue=bookings * today * history.revenue[place].sum() / at_posted_fares,
             exemptions=frozenset().union(*(weekday.exemptions for weekday in weekdays)),
         )
 

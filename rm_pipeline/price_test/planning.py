@@ -160,7 +160,10 @@ def _pooled_note(needed: int, weeks: int, sale_days: int, settings: Settings) ->
         f"takes {needed} weeks of departures."
     )
     if needed > weeks:
-        note += f" This plan holds the first {weeks}, and later plans carry on from it."
+        note += (
+            f" This plan holds the first {weeks}, and later plans carry on from it. "
+            "Twice the price_test.change_pct takes a quarter of the time."
+        )
     if sale_days < settings.horizon:
         note += (
             f" Only the last {sale_days} days of each sale are tested, "

@@ -50,7 +50,11 @@ PRICE_TEST_RESULT = pa.schema(
     [
         _SCOPE,
         _column("status", pa.string(), "`applied`, `unconfirmed`, `not_applied` or `waiting`."),
-        _column("share_applied", pa.float64(), "The arms' gap in fares paid over that planned."),
+        _column(
+            "share_applied",
+            pa.float64(),
+            "The arms' gap in fares paid over that planned. Null unless `applied`.",
+        ),
         _ELASTICITY,
         _column("std_error", pa.float64(), "Its standard error, from the randomisation."),
         _column("elasticity_low", pa.float64(), "The lower end of its 90% interval."),

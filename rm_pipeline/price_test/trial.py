@@ -86,8 +86,8 @@ class Trial:
         return np.tile(weeks, 2).reshape(len(self.stations), len(self.days))
 
     def share_applied(self, chosen: Bools) -> Floats:
-        """By station, the gap paid over the gap planned on these pairs. NaN if none shows it."""
+        """By station, the gap paid over the gap planned on these pairs. 0 if none shows it."""
         weights = self.pairs.sizes * (chosen & ~np.isnan(self.paid_gaps))
         planned = (weights * self.planned_gaps).sum(axis=1)
         paid = np.nansum(weights * self.paid_gaps, axis=1)
-        return np.where(planned > 0, ratio(paid, planned), np.nan)
+        return ratio(paid, planned)

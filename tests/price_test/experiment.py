@@ -104,10 +104,10 @@ class Experiment:
         )
         return np.log(dearer / cheaper) / 0.02, np.log(dearer.sum() / cheaper.sum()) / 0.02
 
-    def true_cost_pct(self):
-        """Against posting today's fares, as the plan states it."""
-        test, today = (
-            self.truth(self.posted(column=column))["revenue"].sum()
-            for column in ("test_fare", "current_fare")
+    def true_costs_pct(self):
+        """Against posting today's fares, as the plan states it, and against the operator's own."""
+        test, *others = (
+            self.truth(posted)["revenue"].sum()
+            for posted in (self.posted(), self.posted(column="current_fare"), None)
         )
-        return 100 * (1 - test / today)
+        return 100 * (1 - test / np.array(others))
