@@ -1,0 +1,93 @@
+"""The paper's fares for one station: a schedule, or a reason, for each departure weekday."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from rm_pipeline.arrays import Floats
+from rm_pipeline.choice.day_choice import DayChoice
+from rm_pipeline.config import Settings
+from rm_pipeline.demand.ols import LinearDemand, why_unusable
+from rm_pipeline.pricing.optimiser import optimise_fares
+from rm_pipeline.pricing.problem import FareProblem
+from rm_pipeline.pricing.rules import FareRules
+
+
+@dataclass(frozen=True)
+class PaperProblems:
+    """A station's fare problems by weekday (1 is Monday), and why any weekday has none."""
+
+    by_weekday: dict[int, FareProblem]
+    reason: str
+
+
+def station_rules(average_fares: pd.DataFrame, settings: Settings) -> FareRules:
+    """The rules of a station that has average fares."""
+    fares = average_fares["average_fare"].to_numpy()
+    return FareRules.from_average_fares(fares, settings.fares.max_step).bounded(settings.fares)
+
+
+def fare_problems(
+    daily_bookings: pd.DataFrame,
+    average_fares: pd.DataFrame,
+    demand_model: pd.DataFrame,
+    choice: DayChoice | None,
+    dates: Sequence[date],
+    settings: Settings,
+) -> PaperProblems:
+    """Set up one station's problems. `dates` are the departures that the data cover."""
+    if daily_bookings.empty:
+        return PaperProblems({}, "Nothing was sold within the horizon.")
+    if reason := why_unusable(demand_model):
+        return PaperProblems({}, reason)
+    if choice is None:
+        return PaperProblems({}, f"The {settings.choice.model} choice model could not be fitted.")
+
+    demand = LinearDemand.from_table(demand_model, settings.demand_periods)
+    rules = station_rules(average_fares, settings)
+    departures = np.bincount([day.isoweekday() for day in dates], minlength=8)
+    problems = {}
+    for weekday, bookings in daily_bookings.groupby("weekday")["bookings"].sum().items():
+        capacity = bookings / departures[weekday] / settings.fares.load_factor
+        problems[weekday] = FareProblem(
+            demand.intercept[weekday - 1], demand.slope, capacity, choice, rules
+        )
+    return PaperProblems(problems, "Nothing was sold for this weekday, so it has no capacity.")
+
+
+def price_station(
+    problems: PaperProblems, average_fares: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The station's rows of `fare_summary` and of `fare_schedule`."""
+    summary: list[dict[str, object]] = []
+    schedules: dict[int, Floats] = {}
+    for weekday in range(1, 8):
+        problem = problems.by_weekday.get(weekday)
+        if problem is None:
+            summary.append({"weekday": weekday, "decision": "excluded", "reason": problems.reason})
+            continue
+        schedules[weekday] = fares = optimise_fares(problem)
+        revenue = float(problem.revenue(fares))
+        current = float(problem.revenue(average_fares["average_fare"].to_numpy()))
+        summary.append(
+            {
+                "weekday": weekday,
+                "decision": "adopt",
+                "reason": "The best schedule under the paper's model, which weighs no uncertainty.",
+                "expected_revenue": revenue,
+                "current_revenue": current,
+                "uplift_pct": 100 * (revenue / current - 1) if current else None,
+                "capacity": problem.capacity,
+                "fare_floor": problem.rules.floor,
+                "fare_ceiling": problem.rules.ceiling,
+            }
+        )
+    schedule = [
+        (weekday, day, fare)
+        for weekday, fares in schedules.items()
+        for day, fare in enumerate(fares, start=1)
+    ]
+    return pd.DataFrame(summary), pd.DataFrame(schedule, columns=["weekday", "booking_day", "fare"])
