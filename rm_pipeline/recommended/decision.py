@@ -20,6 +20,8 @@ from rm_pipeline.recommended.schedule import best_schedule, price_points
 _CHOOSING, _JUDGING = slice(0, 48), slice(48, DRAWS)
 # A smaller gain than this share of revenue is not worth a change of fares.
 _LEAST_GAIN = 0.001
+# The standard error of a gain from the model's form, as shares of revenue and of the gain.
+_MISFIT_OF_REVENUE, _MISFIT_OF_GAIN = 0.003, 0.15
 _RUN_A_TEST = "Run a price test to measure it."
 
 
@@ -121,7 +123,7 @@ def _propose(
         verdicts = [("hold", _no_price(rules, station))] * 7
     else:
         fares = best_schedule(model.with_draws(_CHOOSING), cents, rules.max_step, max_change)
-        gain = judge.revenue(fares) - current
+        gain = _with_misfit(judge.revenue(fares) - current, current, response)
         limits = _limits(judge, rules, station, cents / 100)
         shares = gain / np.maximum(current.mean(axis=0), 1e-12)
         verdicts = [
@@ -133,6 +135,13 @@ def _propose(
     for weekday in np.flatnonzero(model.bookings[0].sum(axis=1) == 0):
         verdicts[weekday] = "excluded", "Nothing was sold for departures on this weekday."
     return _Proposal(current, gain, fares, verdicts)
+
+
+def _with_misfit(gain: Floats, current: Floats, response: StationResponse) -> Floats:
+    """The gain's draws, widened for what the model leaves out. Their mean does not change."""
+    misfit = response.response_draws["misfit"].to_numpy()[_JUDGING, None]
+    size = np.hypot(_MISFIT_OF_REVENUE * current.mean(axis=0), _MISFIT_OF_GAIN * gain.mean(axis=0))
+    return np.asarray(gain + size * (misfit - misfit.mean()))
 
 
 def _verdict(gain: Floats, limit: str | None, confidence: float) -> tuple[str, str]:

@@ -53,7 +53,9 @@ def estimate_response(
     basis = identify(list(fits.values()), observed.sum(axis=(0, 1)) + shared, tested)
     if basis.identified:
         usable = float(basis.from_history)
-        posterior = draw_posterior(usable * observed + tested, usable * shared, log_fares)
+        posterior = draw_posterior(
+            usable * observed + tested, usable * shared, log_fares, usable * current.leak
+        )
     for index, (station, curve) in enumerate(demand_curves(current).items()):
         if basis.identified:
             draws = posterior.responses[stations.index(station)]
@@ -124,15 +126,15 @@ def _price_tests(evidence: pd.DataFrame | None, fit: MonthFit, stations: list[st
 def _draws_frame(responses: Floats) -> pd.DataFrame:
     """A station's draws, with the doubts that no extract settles. Stations share those."""
     generator = np.random.default_rng(1)
-    # From a constant elasticity (0), through exponential demand (1), to about linear demand (2).
-    curvature = 2 * generator.beta(1.6, 2.0, DRAWS)
-    fare_error = generator.normal(0, 0.008, DRAWS)
+    curvature = generator.beta(1.3, 1.1, DRAWS).clip(0.01)
+    fare_error, misfit = generator.standard_normal((2, DRAWS))
     return pd.DataFrame(
         {
             "draw": np.tile(np.arange(DRAWS), 2),
             "weekend": np.repeat([False, True], DRAWS),
             "curvature": np.tile(curvature, 2),
-            "fare_error": np.tile(fare_error, 2),
+            "fare_error": np.tile(0.008 * fare_error, 2),
+            "misfit": np.tile(misfit, 2),
             "response": list(responses.reshape(2 * DRAWS, -1)),
         }
     )

@@ -12,8 +12,10 @@ from rm_pipeline.recommended.variation import weighted_mean
 
 _LEAST_BOOKINGS = 300
 _LEAST_MOVE = 0.01
+# Standard errors by which fares must vary more than the mix of who bought would make them.
+_LEAST_CLARITY = 4.0
 # Standard errors by which bookings must fall where fares rise.
-_LEAST_T = 3.0
+_LEAST_T = 2.0
 # The variance of bookings over a Poisson's, beyond which they come in parties or blocks.
 _LUMPY = 2.0
 # The largest standard error with which a price test stands on its own.
@@ -52,7 +54,8 @@ def _obstacle(fits: list[MonthFit], observed: Floats) -> str | None:
     bookings = sum(fit.panel.bookings.sum() for fit in fits)
     if bookings < _LEAST_BOOKINGS:
         return f"Too few bookings ({bookings:.0f} at all stations) to measure a response to fares."
-    if np.hypot(*_moves(fits)) < _LEAST_MOVE:
+    clarity = np.linalg.norm([fit.fares.clarity for fit in fits])
+    if np.hypot(*_moves(fits)) < _LEAST_MOVE or clarity < _LEAST_CLARITY:
         return (
             "Posted fares did not move between comparable departures, beyond any reaction to "
             "bookings on hand, so the data say nothing about the response to fares."

@@ -37,6 +37,8 @@ _PASSES, _PASSES_WITH_REACTION = 2, 4
 _LEAST_SHOCK = 0.03
 # Moves in log fares that are much smaller than this cannot be following much demand.
 _LEAST_MOVE = 0.005
+# The relative error of an estimated reaction to bookings on hand, whose form is unknown.
+_REACTION_ERROR = 0.15
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,23 @@ class MonthFit:
     """(stations, dates, blocks): the part of log demand that fares and facts explain."""
     shocks: Variation
     controls: list[str]
+
+    @property
+    def leak(self) -> float:
+        """The error in the overall elasticity if some of the reaction passed for free moves."""
+        usual = self.usual_bookings[:, self.panel.weekday] * self.panel.exposure
+        size = usual.sum(axis=2, keepdims=True)
+        weight = size / (1 + self.shocks.lasting.mean() * size)
+        reaction, move, surprise = (
+            weighted_mean(values, usual, 2)
+            for values in (
+                self.fares.reaction,
+                self.fares.move,
+                ratio(self.panel.bookings, usual) - 1,
+            )
+        )
+        bias = (weight * reaction * surprise).sum() / ((weight * move**2).sum() + 1e-9)
+        return float(_REACTION_ERROR * abs(bias))
 
 
 @dataclass(frozen=True)
@@ -112,10 +131,12 @@ def _one_pass(
     precision = marginal_precision(shocks.own.total, expected / shocks.variation.sampling)
     fares = estimate_posted_fares(panel, expected, state.selection)
 
-    operators = _operators(panel, usual, fares, shocks)
+    weight = np.sqrt(expected.sum(axis=2, keepdims=True))
+    shared = weighted_mean(fares.lasting_move.mean(axis=2, keepdims=True), weight, 0)
+    operators = _operators(panel, usual, fares, shocks, shared.var() * (len(usual) > 1))
     names, controls = _controls(panel)
     moves = (operators @ fares.move.swapaxes(1, 2)[:, None]).transpose(0, 3, 2, 1)
-    columns = np.concatenate([moves, _hidden_on_dates(fares, shocks, expected), controls], axis=-1)
+    columns = np.concatenate([moves, _hidden_on_dates(shared, shocks, expected), controls], axis=-1)
     rows = np.concatenate([columns, (state.effect + residual)[..., None]], axis=-1)
     grams = cross_products(panel, rows, expected, precision, shocks.common)
     surprise = apply(precision, residual)
@@ -171,7 +192,9 @@ def _fit_shocks(panel: Panel, residual: Floats, expected: Floats) -> _Shocks:
     return _Shocks(variation, float(common))
 
 
-def _operators(panel: Panel, usual: Floats, fares: PostedFares, shocks: _Shocks) -> Floats:
+def _operators(
+    panel: Panel, usual: Floats, fares: PostedFares, shocks: _Shocks, shared: float
+) -> Floats:
     """(stations, parameters - 1, blocks, blocks): from a departure's fare moves to log demand.
 
     After the response come the demand of a cell and of a departure that would go with the fare if
@@ -182,16 +205,15 @@ def _operators(panel: Panel, usual: Floats, fares: PostedFares, shocks: _Shocks)
     lasting = moves.lasting @ np.linalg.inv(moves.total + 1e-9 * identity)
     of_cell = (identity - lasting) * _odds_scale(shocks.variation.cell, moves.cell)
     unseen = shocks.own.lasting.mean() + _LEAST_SHOCK**2
-    of_departure = lasting.mean(axis=0) * _odds_scale(unseen, moves.lasting.mean())
+    own = max(moves.lasting.mean() - shared, 0.3 * moves.lasting.mean())
+    of_departure = lasting.mean(axis=0) * _odds_scale(unseen, own)
     hidden = np.tile(np.broadcast_arrays(of_cell, of_departure), (len(usual), 1, 1, 1))
     return np.concatenate([response_operators(usual.sum(axis=1), panel.blocks), hidden], axis=1)
 
 
-def _hidden_on_dates(fares: PostedFares, shocks: _Shocks, expected: Floats) -> Floats:
+def _hidden_on_dates(shared: Floats, shocks: _Shocks, expected: Floats) -> Floats:
     """(stations, dates, blocks, 1): likewise, for the demand that all stations share on a date."""
-    weight = np.sqrt(expected.sum(axis=2, keepdims=True))
-    shared = weighted_mean(fares.lasting_move.mean(axis=2, keepdims=True), weight, 0)
-    scaled = shared * _odds_scale(shocks.common, shared.var())
+    scaled = shared * _odds_scale(shocks.common + _LEAST_SHOCK**2, shared.var())
     return np.broadcast_to(scaled, expected.shape)[..., None]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended.baseline import usual_log_fare
 from rm_pipeline.recommended.panel import Panel
+from rm_pipeline.recommended.reaction import estimate_reaction
 from rm_pipeline.recommended.variation import (
     Variation,
     apply,
@@ -17,9 +18,6 @@ from rm_pipeline.recommended.variation import (
     shrink,
     weighted_mean,
 )
-
-# Standard errors by which fares must rise with bookings on hand to count as reacting.
-_REACTION_T = 3.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,8 @@ class PostedFares:
     variation: Variation
     scale: Floats
     """(stations,): each station's multiple of `variation`."""
+    clarity: float
+    """`variation` in standard errors: how sure it is that fares moved at all."""
 
 
 def estimate_posted_fares(panel: Panel, expected: Floats, selection: Floats) -> PostedFares:
@@ -56,12 +56,12 @@ def estimate_posted_fares(panel: Panel, expected: Floats, selection: Floats) -> 
         gap = panel.log_fare - usual[:, panel.weekday]
         if sweep == 0:
             weight = inverse_variance(gap - weighted_mean(gap, weight, 2), precision)
-            reaction = _reaction(panel, expected, gap, weight)
+            reaction = estimate_reaction(panel, expected, gap, weight)
     residual = np.where(precision > 0, gap - reaction, 0)
     # Fitting the usual fare took up some of the noise; the variance components need it back.
     restored = residual / np.sqrt(1 - np.minimum(leverage, 0.5))
     variation = fit_variation(restored, precision, panel.blocks, known_sampling=True)
-    scale = _station_scale(restored, precision, variation)
+    scale, clarity = _station_scale(restored, precision, variation)
     covariance = scale[:, None, None, None] * variation.total
     inverse = marginal_precision(covariance, precision)
     surprise = apply(inverse, residual) * scale[:, None, None]
@@ -73,11 +73,14 @@ def estimate_posted_fares(panel: Panel, expected: Floats, selection: Floats) -> 
         uncertainty=covariance - covariance @ inverse @ covariance,
         variation=variation,
         scale=scale,
+        clarity=clarity,
     )
 
 
-def _station_scale(residual: Floats, precision: Floats, variation: Variation) -> Floats:
-    """How much each station's fares move beside the rest's. Some stations' may not move at all."""
+def _station_scale(
+    residual: Floats, precision: Floats, variation: Variation
+) -> tuple[Floats, float]:
+    """How much each station's fares move beside the rest's, and the clarity of all moves."""
     covariance = variation.total
     inverse = marginal_precision(covariance, precision)
     surprise, gain = apply(inverse, residual), inverse @ covariance
@@ -85,48 +88,4 @@ def _station_scale(residual: Floats, precision: Floats, variation: Variation) ->
     information = np.einsum("sdtu,sdut->s", gain, gain)
     excess = ratio(score.sum(axis=1), information)
     excess -= weighted_mean(excess, information, 0)
-    return np.maximum(1 + shrink(excess, information / 2), 0)
-
-
-def _reaction(panel: Panel, expected: Floats, gap: Floats, weight: Floats) -> Floats:
-    """The part of the fare that unexpected bookings on hand explain, within departures.
-
-    Comparing days of one departure keeps a fare that was set high from the start, with or without
-    knowledge of demand, from passing for a reaction.
-    """
-    measures = _bookings_on_hand(panel, expected)
-    flexible = (measures[..., None] * panel.blocks.tents.T[:, None]).reshape(*gap.shape, -1)
-    centred_gap = gap - weighted_mean(gap, weight, 2)
-
-    def within(columns: Floats) -> Floats:
-        return columns - weighted_mean(columns, weight[..., None], 2)
-
-    scores = np.einsum("sdtk,sdt->sdk", within(measures), weight * centred_gap)
-    strength = ratio(scores.sum(axis=(0, 1)), np.sqrt((scores**2).sum(axis=(0, 1))))
-    if strength.max() < _REACTION_T:
-        return np.zeros_like(gap)
-    design = within(flexible).reshape(gap.size, -1)
-    weighted = design * weight.reshape(-1, 1)
-    gram = weighted.T @ design
-    ridge = np.diag(1e-3 * np.diag(gram) + 1.0)
-    return np.asarray(flexible @ np.linalg.solve(gram + ridge, weighted.T @ centred_gap.ravel()))
-
-
-def _bookings_on_hand(panel: Panel, expected: Floats) -> Floats:
-    """(stations, dates, blocks, measures): ways of saying how far ahead of plan a sale is."""
-    sold, due = (np.cumsum(array, axis=2) - array for array in (panel.bookings, expected))
-    early = panel.early_bookings
-    usual_early = ratio(panel.by_weekday(early), panel.by_weekday(panel.running.astype(float)))
-    size = weighted_mean(expected.sum(axis=2), panel.running.astype(float), 1)[..., None] + 1
-    measures = np.broadcast_arrays(
-        (sold - due) / size,
-        np.log((sold + 1) / (due + 1)),
-        np.log((sold + 10) / (due + 10)),
-        np.tanh(4 * (sold - due) / (due + 3)),
-        (sold - due).sum(axis=0) / size.sum(),
-        (sold - due) / size * sold / size,
-        (early - usual_early[:, panel.weekday])[..., None]
-        / (due + early.mean(1)[:, None, None] + 3),
-    )
-    stacked = np.stack(measures, axis=-1)
-    return stacked - weighted_mean(stacked, panel.running[..., None, None].astype(float), 1)
+    return np.maximum(1 + shrink(excess, information / 2), 0), float(np.sqrt(information.sum() / 2))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.special import softmax
@@ -9,7 +10,7 @@ from scipy.special import softmax
 from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended import prior
 from rm_pipeline.recommended.prior import HIDDEN, LATENTS, PARAMETERS
-from rm_pipeline.recommended.shape import KNOTS, LOST, TERMS
+from rm_pipeline.recommended.shape import KNOTS, LOST, MOVED, TERMS
 
 DRAWS = 400
 _PARTICLES = 1600
@@ -17,8 +18,8 @@ _MOVES = 6
 # Prior standard deviations of the relative change in the response at weekends, and for a station
 # whose fares are e times as high.
 _CONTRASTS = np.array([0.2, 0.35])
-# Candidates for the standard deviation of a station's relative departure from the pooled response.
-_SPREADS = np.array([0.05, 0.1, 0.15, 0.22, 0.33, 0.5])
+# Candidates for the relative spread between stations, of the whole response and of losses alone.
+_SPREADS = np.array(list(product([0.04, 0.1, 0.2, 0.35], [0.04, 0.12, 0.22, 0.35])))
 # No amount of data makes the model exact: this share of each term stays in doubt.
 _MODEL_ERROR = 0.06
 
@@ -31,12 +32,15 @@ class Posterior:
     """(stations, 2, draws, terms): on working days, then at weekends."""
     informed: float
     """The probability that fares follow demand which the extract does not show."""
+    unresolved: float
+    """The share of the prior's variance of the overall elasticity that the data leave standing."""
 
 
-def draw_posterior(by_station: Floats, shared: Floats, log_fares: Floats) -> Posterior:
+def draw_posterior(by_station: Floats, shared: Floats, log_fares: Floats, leak: float) -> Posterior:
     """Pool the stations, by as much as their likelihoods agree.
 
-    `by_station` and `shared` are likelihoods as in `MonthFit`. `log_fares` is each station's level.
+    `by_station` and `shared` are likelihoods as in `MonthFit`. `log_fares` is each station's level,
+    and `leak` the standard error that a reaction to bookings adds to the overall elasticity.
     """
     generator = np.random.default_rng(0)
     pilot = prior.pilot_estimate(by_station.sum(axis=(0, 1)) + shared)
@@ -46,11 +50,9 @@ def draw_posterior(by_station: Floats, shared: Floats, log_fares: Floats) -> Pos
     grams = (designs.swapaxes(2, 3) @ by_station @ designs).sum(axis=1)
     extra = np.insert(np.eye(PARAMETERS + 1), [PARAMETERS] * 2, 0, axis=1)
     shared = extra.T @ shared @ extra
-    loadings = _station_loadings(direction)
-    loadings = loadings * _station_spread(grams, shared, loadings)
+    loadings = _station_loadings(direction, _station_spreads(grams, shared, direction))
     pooled = _integrate(grams, loadings)[0].sum(axis=0) + shared
-    doubt = np.eye(len(pooled))[:, :TERMS] * _MODEL_ERROR * (direction[:TERMS] + 0.3)
-    pooled = _integrate(pooled, doubt)[0]
+    pooled = _integrate(pooled, _pooled_doubts(direction, leak))[0]
 
     def log_likelihood(latent: Floats) -> Floats:
         residual = _extended(latent)
@@ -61,8 +63,10 @@ def draw_posterior(by_station: Floats, shared: Floats, log_fares: Floats) -> Pos
     stations = draws + _station_deviations(grams, loadings, draws, generator)
     responses = np.einsum("swpk,sdk->swdp", designs, stations, optimize=True)[..., :TERMS]
     responses[..., LOST] = np.maximum(responses[..., LOST], 0.02)
-    informed = (_extended(latent)[:, HIDDEN] > 0).any(axis=1).mean()
-    return Posterior(np.maximum(responses, 0), float(informed))
+    values = _extended(latent)
+    informed = float((values[:, HIDDEN][:, 1:] > 0).any(axis=1).mean())
+    spread = np.log(values[:, LOST].mean(axis=1)).std() / prior.LEVEL_SPREAD
+    return Posterior(np.maximum(responses, 0), informed, float(min(spread**2, 1)))
 
 
 def _extended(latent: Floats) -> Floats:
@@ -80,13 +84,23 @@ def _designs(direction: Floats, log_fares: Floats) -> Floats:
     return designs
 
 
-def _station_loadings(direction: Floats) -> Floats:
-    """The ways in which stations differ: in all of the response, in losses, and in their timing."""
-    loadings = np.zeros((PARAMETERS + 3, 3))
-    loadings[:PARAMETERS, 0] = direction
-    loadings[LOST, 1] = 0.5 * direction[LOST]
-    loadings[:TERMS, 2] = direction[:TERMS] * np.tile(np.linspace(0.5, -0.5, KNOTS), 3)
+def _station_loadings(direction: Floats, spreads: Floats) -> Floats:
+    """How stations differ: in the whole response, in losses, in movers, and in their timing."""
+    loadings = np.zeros((PARAMETERS + 3, 4))
+    loadings[:PARAMETERS, 0] = spreads[0] * direction
+    loadings[LOST, 1] = spreads[1] * direction[LOST]
+    loadings[MOVED, 2] = 0.5 * spreads[0] * direction[MOVED]
+    tilt = np.tile(np.linspace(0.5, -0.5, KNOTS), TERMS // KNOTS)
+    loadings[:TERMS, 3] = spreads.mean() * direction[:TERMS] * tilt
     return loadings
+
+
+def _pooled_doubts(direction: Floats, leak: float) -> Floats:
+    """Errors that all stations share: in each term, and in the response to a departure's level."""
+    doubts = np.zeros((PARAMETERS + 3, TERMS + 1))
+    doubts[:TERMS, :TERMS] = np.diag(_MODEL_ERROR * (direction[:TERMS] + 0.3))
+    doubts[: 2 * KNOTS, TERMS] = np.repeat([leak, -leak], KNOTS)
+    return doubts
 
 
 def _integrate(grams: Floats, loadings: Floats) -> tuple[Floats, Floats]:
@@ -97,19 +111,19 @@ def _integrate(grams: Floats, loadings: Floats) -> tuple[Floats, Floats]:
     return reduced, np.linalg.slogdet(inner)[1]
 
 
-def _station_spread(grams: Floats, shared: Floats, loadings: Floats) -> float:
-    """The root of the posterior mean of the variance between stations."""
+def _station_spreads(grams: Floats, shared: Floats, direction: Floats) -> Floats:
+    """The posterior mean of the spreads between stations."""
     mean, covariance = prior.moments()
     centre = np.concatenate([mean, np.zeros(len(_CONTRASTS)), [-1]])
     root = np.zeros((len(centre), len(centre) - 1))
     root[:PARAMETERS, :PARAMETERS] = np.linalg.cholesky(covariance)
     root[PARAMETERS:-1, PARAMETERS:] = np.diag(_CONTRASTS)
     deviances = []
-    for spread in _SPREADS:
-        reduced, stations = _integrate(grams, loadings * spread)
+    for spreads in _SPREADS:
+        reduced, stations = _integrate(grams, _station_loadings(direction, spreads))
         marginal, pooled = _integrate(reduced.sum(axis=0) + shared, root)
         deviances.append(centre @ marginal @ centre + stations.sum() + pooled)
-    return float(np.sqrt(softmax(-0.5 * np.array(deviances)) @ _SPREADS**2))
+    return np.asarray(softmax(-0.5 * np.array(deviances)) @ _SPREADS)
 
 
 def _station_deviations(

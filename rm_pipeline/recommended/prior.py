@@ -6,7 +6,7 @@ The beliefs are wide, and centred on fares that are about right, so that alone t
 from functools import cache
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import ndtri, softmax
 
 from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended.shape import KNOTS, TERMS
@@ -14,26 +14,28 @@ from rm_pipeline.recommended.shape import KNOTS, TERMS
 HIDDEN = slice(TERMS, TERMS + 3)
 """How closely fares follow unseen demand of the cell, the departure and the date."""
 PARAMETERS = TERMS + 3
-LATENTS = 2 * KNOTS + 13
+LATENTS = 2 * KNOTS + 15
+LEVEL_SPREAD = 0.42
+"""The standard deviation of the logarithm of the overall elasticity."""
 
 # The probabilities that fares follow unseen demand of a cell, a departure and a date.
-_INFORMED = np.array([0.15, 0.25, 0.35])
+_INFORMED = np.array([0.1, 0.22, 0.28])
 _EARLY = np.linspace(0.5, -0.5, KNOTS)
 
 
 def parameters(latent: Floats) -> Floats:
     """(draws, parameters) from (draws, latents)."""
     lost_bends, moved_bends, rest = np.split(latent.clip(-5, 5), [KNOTS, 2 * KNOTS], axis=1)
-    level, tilt, movers, movers_tilt, nearby, informed = rest[:, :6].T[..., None]
-    lost = np.exp(0.55 * level + (0.6 + 0.6 * tilt) * _EARLY + 0.15 * lost_bends)
+    level, tilt, movers, movers_tilt, informed = rest[:, :5].T[..., None]
+    lost = np.exp(0.12 + LEVEL_SPREAD * level + (0.6 + 0.6 * tilt) * _EARLY + 0.15 * lost_bends)
     # Movers per passenger lost run from none to several.
-    odds = np.maximum(np.exp(1.0 * movers) - 0.4, 0)
-    moved = lost * odds * np.exp(0.5 * movers_tilt * _EARLY + 0.15 * moved_bends)
-    near = expit(2.5 * nearby)
+    odds = np.maximum(np.exp(1.1 * movers) - 0.55, 0)
+    moved = lost * odds * np.exp(0.6 * movers_tilt * _EARLY + 0.15 * moved_bends)
+    by_reach = softmax(3 * rest[:, 12:15] + [0.7, 0, 0], axis=1)[..., None] * moved[:, None]
     # An operator who sees one kind of demand probably sees the others.
-    sees = 0.8 * informed + 0.6 * rest[:, 6:9] > ndtri(1 - _INFORMED)
-    closeness = 0.8 * np.exp(0.5 * rest[:, 9:10] + 0.6 * rest[:, 10:13])
-    return np.hstack([lost, moved * (1 - near), moved * near, sees * closeness])
+    sees = 0.9 * informed + 0.436 * rest[:, 5:8] > ndtri(1 - _INFORMED)
+    closeness = 1.2 * np.exp(0.6 * rest[:, 8:9] + 0.5 * rest[:, 9:12])
+    return np.hstack([lost, by_reach.reshape(len(latent), -1), sees * closeness])
 
 
 @cache

@@ -34,6 +34,7 @@ class RevenueModel:
     flows: Floats
     """(terms, days, days): the movers' operators."""
     curvature: Floats
+    """The elasticity of `lost` itself to the fare."""
     fare_error: Floats
 
     @classmethod
@@ -50,6 +51,7 @@ class RevenueModel:
                 draws[["curvature", "fare_error"]].to_numpy()[: terms.shape[1]].T[..., None, None]
             )
         terms = terms[[0, 0, 0, 0, 0, 1, 1]].swapaxes(0, 1)
+        lost = terms[..., LOST] @ days.tents
         seats = np.nan_to_num(curve["seats"], nan=np.inf)
         if station.capacity is not None:
             seats = np.maximum(station.capacity - curve["early_bookings"], 1e-9)
@@ -62,10 +64,10 @@ class RevenueModel:
             demand_variance=curve["demand_spread"][..., :1] ** 2,
             covariance=curve["fare_demand_covariance"][..., :1],
             seats=seats[..., :1],
-            lost=terms[..., LOST] @ days.tents,
+            lost=lost,
             movers=terms[..., MOVED],
             flows=response_operators(curve["expected_bookings"].sum(axis=(0, 1)), days)[MOVED],
-            curvature=doubts[0],
+            curvature=doubts[0] * (1 + lost),
             fare_error=doubts[1],
         )
 
@@ -76,7 +78,7 @@ class RevenueModel:
 
     def take(self, weekdays: Ints) -> Self:
         """The model of departures on these weekdays, counted from 0."""
-        shared = "flows", "curvature", "fare_error"
+        shared = "flows", "fare_error"
         arrays = {name: value for name, value in vars(self).items() if name not in shared}
         return replace(self, **{name: value[:, weekdays] for name, value in arrays.items()})
 

@@ -2,7 +2,7 @@
 
 Each part is a curve over the horizon, straight between a few knots. A response is the vector of
 the knots' values, all positive: those for passengers lost, then for passengers who move to any
-booking day, then for passengers who move to a nearby one.
+booking day, to a nearby one, and to the next one.
 """
 
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from rm_pipeline.arrays import Floats, Ints
 
 KNOTS = 4
 LOST = slice(0, KNOTS)
-MOVED = slice(KNOTS, 3 * KNOTS)
-TERMS = 3 * KNOTS
+MOVED = slice(KNOTS, 4 * KNOTS)
+TERMS = 4 * KNOTS
 
 _MOST_BLOCKS = 31
-# How far "nearby" reaches, as a share of the horizon.
-_NEARBY = 0.08
+# How far movers go, as a share of the horizon: anywhere, a few days, or to the next day.
+_REACHES = (np.inf, 0.12, 0.025)
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,10 @@ def response_operators(bookings: Floats, blocks: Blocks) -> Floats:
     )
     readiness = (blocks.tents[:, :, None] + blocks.tents[:, None, :]) / 2
     parts = [lost]
-    for reach in np.ones_like(identity), np.exp(-blocks.distance / _NEARBY):
-        scale = np.sqrt(share @ reach)
+    for distance in _REACHES:
+        reach = np.exp(-blocks.distance / distance)
+        np.fill_diagonal(reach, 0)
+        scale = np.sqrt(share @ reach + 1e-12)
         pull = reach * (share / scale)[..., None, :] / scale[..., :, None]
         inflow = readiness * pull[..., None, :, :]
         parts.append(inflow - inflow.sum(axis=-1, keepdims=True) * identity)

@@ -60,8 +60,9 @@ DEMAND_CURVE = _schema(
 RESPONSE_DRAWS = _schema(
     _DRAW,
     ("weekend", pa.bool_(), "Whether the draw is for Saturdays and Sundays."),
-    ("curvature", _NUMBER, "How fast the elasticity grows with the fare; 0 is not at all."),
+    ("curvature", _NUMBER, "From 0 for a constant elasticity to 1 for linear demand."),
     ("fare_error", _NUMBER, "The error in the logarithm of today's posted fare."),
+    ("misfit", _NUMBER, "A standard normal error for what the model of revenue leaves out."),
     ("response", pa.list_(_NUMBER), "Passengers lost and moved, at knots over the horizon."),
 )
 
