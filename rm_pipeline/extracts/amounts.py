@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -70,21 +70,20 @@ def is_amount(text: str) -> bool:
 
 
 def read_amounts(
-    columns: Sequence[Mapping[str, int]], mark: DecimalMark | None, notes: list[str]
+    columns: Sequence[Mapping[str, int]],
+    mark: DecimalMark | None,
+    notes: list[str],
+    separator: str | None = None,
 ) -> dict[str, Decimal | Unreadable | None]:
     """The meaning of every text in these columns, each of which maps texts to row counts."""
     rows: Counter[str] = sum(map(Counter, columns), Counter())
     written = {text: amount for text in rows if (amount := _parse(text))}
-    shown_marks: Counter[DecimalMark] = Counter()
+    chosen = mark or _decide(written, rows, separator)
+    if chosen:
+        notes.append(f"the decimal mark is a {_MARK_NAMES[chosen]}")
     currencies: Counter[str] = Counter()
     for text, amount in written.items():
         currencies[amount.currency] += rows[text]
-        if len(amount.readings) == 1:
-            shown_marks[next(iter(amount.readings))] += rows[text]
-    doubtful = {text: a for text, a in written.items() if len(set(a.readings.values())) > 1}
-    chosen = mark or _decide(shown_marks, doubtful)
-    if mark or shown_marks or doubtful:
-        notes.append(f"the decimal mark is a {_MARK_NAMES[chosen]}")
     foreign = foreign_currencies(currencies, notes)
 
     def meaning(text: str) -> Decimal | Unreadable | None:
@@ -93,7 +92,7 @@ def read_amounts(
         readings, currency = written[text]
         if mark and mark not in readings:
             return Unreadable(f"is not an amount with a decimal {_MARK_NAMES[mark]}")
-        value = readings.get(chosen, next(iter(readings.values())))
+        value = readings[chosen] if chosen in readings else next(iter(readings.values()))
         if abs(value) >= _LARGEST:
             return Unreadable("is too large for an amount")
         return foreign.get(currency, value)
@@ -122,29 +121,41 @@ def _codes(sign: str) -> frozenset[str]:
     return _CURRENCIES.get(sign, frozenset([sign]))
 
 
-def _decide(shown_marks: Counter[DecimalMark], doubtful: Mapping[str, _Written]) -> DecimalMark:
+def _decide(
+    written: Mapping[str, _Written], rows: Mapping[str, int], separator: str | None
+) -> DecimalMark | None:
     """The mark under which to read the likes of 1.234. Other amounts speak for themselves."""
-    ranked = shown_marks.most_common()
-    if not doubtful or len(ranked) == 1 or (ranked and ranked[0][1] >= 100 * ranked[1][1]):
-        return ranked[0][0] if ranked else "."
-    if not ranked and (mark := _mark_of_whole_prices(doubtful.items())):
-        return mark
-    text, (readings, _) = next(iter(doubtful.items()))
-    cause = "the file uses both marks" if ranked else "no amount in the file settles it"
+    marks: Counter[DecimalMark] = Counter()
+    for text, amount in written.items():
+        if len(amount.readings) == 1:
+            marks[next(iter(amount.readings))] += rows[text]
+    leader = max(marks, key=marks.__getitem__, default=None)
+    doubtful = [text for text, amount in written.items() if len(set(amount.readings.values())) > 1]
+    if not doubtful:
+        return leader
+    if leader:
+        # One slip of the keyboard must not turn a column of thousands into three decimals.
+        shrunk = sum(rows[text] for text in doubtful if _mark_if_whole(text) != leader)
+        if marks[leader] >= 0.99 * marks.total() and marks[leader] >= 0.01 * shrunk:
+            return leader
+    elif len(whole := set(map(_mark_if_whole, doubtful))) == 1:
+        # Hardly any currency has three decimals, and files with a decimal comma part their
+        # fields with something else.
+        codes = [_codes(written[text].currency) for text in doubtful]
+        has_signs = not any(code & {"", "kwd", "tnd"} for code in codes)
+        if has_signs or (separator == "," and whole == {"."}):
+            return whole.pop()
+    readings = written[doubtful[0]].readings
     raise InputError(
-        f"the decimal mark is ambiguous: {shown(text)} could be {readings['.']} or "
-        f'{readings[","]}, and {cause}. Set extract.decimal_mark to "." or ",".'
+        f"the decimal mark is ambiguous: {shown(doubtful[0])} could be {readings['.']} or "
+        f"{readings[',']}, and the file's other amounts do not settle it. "
+        'Set extract.decimal_mark to "." or ",".'
     )
 
 
-def _mark_of_whole_prices(amounts: Iterable[tuple[str, _Written]]) -> DecimalMark | None:
-    """In $1,234 the comma parts thousands, since only dinars have three decimals."""
-    marks: set[DecimalMark] = set()
-    for text, amount in amounts:
-        if not amount.currency or _codes(amount.currency) & {"kwd", "tnd"}:
-            return None
-        marks.add("." if re.search(r"\d,\d", text) else ",")
-    return marks.pop() if len(marks) == 1 else None
+def _mark_if_whole(text: str) -> DecimalMark:
+    """The decimal mark of a file in which this amount, such as 1,234, is in the thousands."""
+    return "." if re.search(r"\d,\d", plain(text)) else ","
 
 
 def _parse(text: str) -> _Written | None:

@@ -13,13 +13,14 @@ from typing import NamedTuple
 from rm_pipeline.config.extract import DateOrder
 from rm_pipeline.errors import InputError
 from rm_pipeline.extracts.dates import ORDER_NAMES, Doubtful, read_date
-from rm_pipeline.extracts.words import Unreadable, counted, shown
+from rm_pipeline.extracts.words import Unreadable, counted, is_blank, shown
 
 Trips = Callable[[], Iterable[tuple[str, str, int]]]
 """Gives each pair of reservation and departure date as written, with its number of rows."""
 
 _USUAL_LEAD_DAYS = 731
 _THIN_SHARE = 0.01  # evidence on fewer rows than this could be a slip of the keyboard
+_STRAY = Unreadable("has no clear order of day and month; extract.date_order would settle it")
 _REMEDY = 'Set extract.date_order to "dmy", "mdy" or "ymd", or export dates as YYYY-MM-DD.'
 
 
@@ -46,7 +47,13 @@ def read_dates(
             spellings.setdefault(day.separator, {})[text] = day
     trips = cache(trips)
     for texts in sorted(spellings.values(), key=len, reverse=True):
-        chosen = order or _decide(texts, rows, meanings, trips)
+        try:
+            chosen = order or _decide(texts, rows, meanings, trips)
+        except InputError:
+            if not all(_are_strays(texts, column) for column in columns):
+                raise
+            meanings |= dict.fromkeys(texts, _STRAY)
+            continue
         wrong = Unreadable(f"is not a date when read {ORDER_NAMES[chosen]}")
         meanings |= {text: day.readings.get(chosen, wrong) for text, day in texts.items()}
         example = max(texts, key=lambda text: (chosen in texts[text].readings, rows[text]))
@@ -58,6 +65,12 @@ def read_dates(
         example = max(certain, key=rows.__getitem__)
         notes.append(f"dates such as {shown(example)} are read as {certain[example]}")
     return meanings
+
+
+def _are_strays(texts: Iterable[str], column: Mapping[str, int]) -> bool:
+    """Whether these are a few odd dates in a column that is spelled another way."""
+    rows = sum(column.get(text, 0) for text in texts)
+    return rows <= 0.1 * sum(count for text, count in column.items() if not is_blank(text))
 
 
 def _decide(

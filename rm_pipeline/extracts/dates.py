@@ -16,7 +16,7 @@ ORDER_NAMES: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "
 _SERIAL_ZERO = date(1899, 12, 30)
 _NOT_A_DATE = Unreadable("is not a date")
 # Systems that cannot leave a date empty write one of these.
-_PLACEHOLDER = re.compile(r"[0 ./-]+|.*\b(?:0001|1753|1899|1900|1970|9999)\b.*|99991231|19000101")
+_PLACEHOLDER = re.compile(r"[0 .:/-]+|.*\b(?:0001|1753|1899|1900|1970|9999)\b.*|99991231|19000101")
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
 _MONTH_NAMES = (

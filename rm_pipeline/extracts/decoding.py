@@ -4,7 +4,7 @@ import codecs
 import gzip
 import re
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,8 +23,22 @@ _MARKS = {
 }
 # Files are joined and edited on several systems, so UTF-8 within this one is read as UTF-8.
 _WESTERN = "windows-1252"
-_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp850", "mac_roman")
-_MULTIBYTE_CODE_PAGES = ("cp932", "gb18030", "cp949", "big5", "euc_jp")
+_LATIN = "(?=.*[A-Za-z])[A-Za-zÀ-ž]+"
+# What a word looks like in each code page of an alphabet.
+_ALPHABETS = {
+    **dict.fromkeys(["cp1250", "cp1254", "cp850", "mac_roman"], _LATIN),
+    "cp1251": "[А-яЁёІіЇїЄє]+",
+    "cp1253": "[Ά-Ϋά-ία-ρσ-ώ]+ς?",
+    "cp1255": "[א-ת]+",
+    "cp1256": "[ء-ي]+",
+}
+# The bytes of the characters in everyday use, in the code pages of East Asia.
+_SCRIPTS = {
+    "cp932": rb"[\x81-\x83\x88-\x98].",
+    "gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp949": rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]",
+    "big5": rb"[\xa1-\xc6].",
+}
 _FIELD = re.compile(rb'[^,;\t\r\n"]+')
 # Windows-1252 makes other encodings into runs of accents, or puts signs inside words.
 _NOT_WESTERN = re.compile(
@@ -91,7 +105,7 @@ def guess_encoding(sample: bytes, keywords: Iterable[str]) -> Encoding:
     fields = [field for field in dict.fromkeys(_FIELD.findall(sample)) if not field.isascii()]
     foreign = [field for field in fields if not _decodes(field, "utf-8")][:2000]
     text = b"\n".join(foreign)
-    candidates = [n for n in (_WESTERN, *_CODE_PAGES, *_MULTIBYTE_CODE_PAGES) if _decodes(text, n)]
+    candidates = [n for n in (_WESTERN, *_ALPHABETS, *_SCRIPTS) if _decodes(text, n)]
     for word in (word.lower() for word in keywords if not word.isascii()):
         for name in candidates:
             if word in text.decode(name).lower():
@@ -105,8 +119,11 @@ def guess_encoding(sample: bytes, keywords: Iterable[str]) -> Encoding:
 def _likeliest(text: bytes, example: bytes, candidates: list[str]) -> Encoding:
     from charset_normalizer import from_bytes
 
-    matches = list(from_bytes(text, cp_isolation=candidates))
-    names = [match.encoding for match in matches] or candidates
+    plausible = [name for name in candidates if _is_everyday_text(text.decode(name), name)]
+    if len(plausible) == 1:
+        return Encoding(plausible[0])
+    matches = list(from_bytes(text, cp_isolation=plausible or candidates))
+    names = list(dict.fromkeys([*(match.encoding for match in matches), *plausible])) or candidates
     runner_up = max((match.coherence for match in matches[1:]), default=0)
     if matches and matches[0].coherence > runner_up + 0.2:
         return Encoding(names[0])
@@ -116,6 +133,20 @@ def _likeliest(text: bytes, example: bytes, candidates: list[str]) -> Encoding:
         "Set extract.encoding, or save the file as UTF-8."
     )
     return Encoding(_WESTERN, doubt)
+
+
+def _is_everyday_text(text: str, name: str) -> bool:
+    if name in _SCRIPTS:
+        if re.search(r"[a-z][^\x00-\x7f][a-z]", text):
+            return False
+        signs = [sign for sign in text if not sign.isascii()]
+        usual = [re.fullmatch(_SCRIPTS[name], sign.encode(name)) is not None for sign in signs]
+    else:
+        words = [word for word in re.findall(r"[A-Za-z\x80-\uffff]+", text) if not word.isascii()]
+        cased = {word for word in words if word in (word.lower(), word.upper(), word.capitalize())}
+        pattern = _ALPHABETS.get(name, _LATIN)
+        usual = [word in cased and re.fullmatch(pattern, word) is not None for word in words]
+    return sum(usual) >= 0.9 * len(usual)
 
 
 def _decodes(data: bytes, name: str) -> bool:
@@ -143,15 +174,12 @@ def _western(data: bytes) -> str:
 def text_blocks(path: Path, encoding: str) -> Iterator[bytes]:
     """The text as UTF-8, in blocks of whole lines that end in LF. The last line may lack one."""
     pieces = unpacked(path)
-    recode: Callable[[bytes], bytes] = bytes
-    if encoding == _WESTERN:
-        recode = lambda block: _western(block).encode()  # noqa: E731
-    elif encoding != "utf-8":
+    if encoding not in ("utf-8", _WESTERN):
         pieces = (text.encode() for text in codecs.iterdecode(pieces, encoding))
-    for block in _whole_lines(pieces):
+    for lines in _whole_lines(pieces):
+        block = lines.removeprefix(codecs.BOM_UTF8)
         if not block.isascii():
-            block = recode(block.removeprefix(codecs.BOM_UTF8))
-            block.decode()  # raises on bytes that are not UTF-8
+            block = (_western(block) if encoding == _WESTERN else block.decode()).encode()
         yield block
 
 

@@ -49,8 +49,11 @@ def open_delimited(
     encoding = Encoding(declared or "utf-8")
     try:
         return _open(path, encoding, settings.separator, ledger, scratch)
-    except UnicodeDecodeError as error:
-        if re.search("truncated|unexpected end|incomplete", error.reason):
+    except UnicodeError as error:
+        if not isinstance(error, UnicodeDecodeError):
+            raise _not_in(encoding.name) from None
+        is_cut = re.search("truncated|unexpected end|incomplete", error.reason)
+        if is_cut and (declared or not head[:-3].isascii()):
             raise InputError(
                 "it is truncated: it ends inside a character. Fetch it again."
             ) from None
@@ -107,9 +110,8 @@ def _find_header(
 ) -> tuple[Grammar, list[str], int, int]:
     """The grammar, the header, its line, and the offset of what follows it."""
     text = head if head.endswith(b"\n") else head + b"\n"
-    if not separator and (hint := re.match(rb'(?i)"?sep=([^"\n\x80-\xff])', text)):
-        separator = hint[1].decode()
-    grammars = [Grammar(sign) for sign in ([separator] if separator else _SEPARATORS)]
+    hints = [sign.decode() for sign in re.findall(rb'(?i)\A"?sep=([^"\n\0\x80-\xff])', text)]
+    grammars = [Grammar(sign) for sign in dict.fromkeys([separator, *hints, *_SEPARATORS]) if sign]
     starts = [
         0,
         *(end.end() for end in islice(re.finditer(b"\n", text[:-1]), limits.HEADER_LINE - 1)),

@@ -40,11 +40,12 @@ def key_sql(field: Field) -> str:
     return shorten.get(field.kind, str)(field.text)
 
 
-def read_meanings(file: OpenFile, fields: Mapping[str, Field], settings: Settings) -> Meanings:
+def read_meanings(
+    file: OpenFile, fields: Mapping[str, Field], settings: Settings, notes: list[str]
+) -> Meanings:
     """The meanings of every column but the id, from the evidence of the whole file."""
     keys = {name: key_sql(field) for name, field in fields.items() if field.kind is not Kind.ID}
     seen = distinct_values(file.connection, file.table.relation, keys)
-    notes = file.ledger.notes
 
     def columns_of(kind: Kind) -> list[dict[str, int]]:
         return [rows for name, rows in seen.items() if fields[name].kind is kind]
@@ -66,8 +67,9 @@ def read_meanings(file: OpenFile, fields: Mapping[str, Field], settings: Setting
         for rows in columns_of(Kind.DATE)
     ]
     dates = read_dates(real_dates, settings.extract.date_order, notes, trips)
-    amounts = read_amounts(columns_of(Kind.AMOUNT), settings.extract.decimal_mark, notes)
-    keywords = {"origin": settings.origin, "fare_class": settings.fare_class}
+    amounts = read_amounts(
+        columns_of(Kind.AMOUNT), settings.extract.decimal_mark, notes, file.table.separator
+    )
 
     def meanings_of(field: Field, rows: dict[str, int]) -> Mapping[str, object]:
         match field.kind:
@@ -86,9 +88,15 @@ def read_meanings(file: OpenFile, fields: Mapping[str, Field], settings: Setting
             case Kind.NAME if field.name == "currency":
                 return _read_currencies(rows, notes)
             case _:
-                return {text: read_name(text, keywords.get(field.name)) for text in rows}
+                return {text: name_meaning(field.name, text, settings) for text in rows}
 
     return {name: meanings_of(fields[name], rows) for name, rows in seen.items()}
+
+
+def name_meaning(column: str, text: str, settings: Settings) -> str | None:
+    """The name that a text in this column stands for."""
+    keywords = {"origin": settings.origin, "fare_class": settings.fare_class}
+    return read_name(text, keywords.get(column))
 
 
 def _fixed_point(amount: Decimal | Unreadable | None) -> str | Unreadable | None:

@@ -37,10 +37,19 @@ def read_outside_facts(path: Path, settings: Settings) -> "pd.DataFrame":
     The table seldom comes from the same system as the extracts, so `[extract]` applies only where
     the file does not speak for itself. It is small, and every row of it must be readable.
     """
-    try:
-        return _read(path, ExtractSettings())
-    except InputError:
-        return _read(path, settings.extract)
+    applied: dict[str, Any] = {}
+    while True:
+        try:
+            return _read(path, ExtractSettings(**applied))
+        except InputError as refusal:
+            remedies = {
+                name: value
+                for name, value in settings.extract
+                if value and name not in applied and f"extract.{name}" in str(refusal)
+            }
+            if not remedies:
+                raise
+            applied |= remedies
 
 
 def _read(path: Path, settings: ExtractSettings) -> "pd.DataFrame":
@@ -110,7 +119,7 @@ def _read_fact(rows: Counter[str], settings: ExtractSettings) -> Mapping[str, ob
     amount_rows = sum(is_amount(numbers[text]) for text in filled)
     answer_rows = sum(isinstance(answers[text], bool) for text in filled)
     if 2 * max(amount_rows, answer_rows) < len(filled):
-        return {text: not is_blank(text) and answers[text] is not False for text in rows}
+        return {text: None if is_blank(text) else answers[text] is not False for text in rows}
     if answer_rows > amount_rows:
         return answers
     amounts = read_amounts(

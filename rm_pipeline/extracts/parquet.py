@@ -62,9 +62,9 @@ def _as_text(column: str, kind: pa.DataType) -> str:
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         # Whole numbers may be ids or dates; a fourth decimal tells 1.234 from 1,234.
         text = f"{column}::VARCHAR"
+        whole = f"coalesce(try_cast({column} AS HUGEINT)::VARCHAR, {text})"
         return (
-            f"CASE WHEN {column} = trunc({column}) AND abs({column}::DOUBLE) < 1e30 "
-            f"THEN {column}::HUGEINT::VARCHAR "
+            f"CASE WHEN {column} = trunc({column}) THEN {whole} "
             f"WHEN {text} LIKE '%.___' THEN {text} || '0' ELSE {text} END"
         )
     if pa.types.is_duration(kind):

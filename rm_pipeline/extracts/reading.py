@@ -6,13 +6,14 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from rm_pipeline.config import Settings
-from rm_pipeline.extracts.conversion import Conversion
+from rm_pipeline.errors import InputError
+from rm_pipeline.extracts.conversion import Conversion, by_meaning
 from rm_pipeline.extracts.formats import OpenFile, open_file
 from rm_pipeline.extracts.layout import COLUMNS, Field, find_fields, wanted_columns
-from rm_pipeline.extracts.meanings import read_meanings
+from rm_pipeline.extracts.meanings import Meanings, read_meanings
+from rm_pipeline.extracts.shortcut import write_plain_rows
 from rm_pipeline.extracts.table import truncated
 from rm_pipeline.extracts.words import counted, listed, tidy
-from rm_pipeline.storage.sql import literal
 
 _ROWS, _REJECTED = "rows.parquet", "rejected.parquet"
 
@@ -39,16 +40,10 @@ def read_extract(path: Path, settings: Settings, folder: Path) -> Reading:
     keywords = settings.origin, settings.fare_class
     with open_file(path, wanted, settings.extract, keywords, folder) as file:
         table, ledger, connection, scratch = file
-        if not table.rows:
-            ledger.check_share(0)
         fields = find_fields(settings.extract.columns, table.header)
-        meanings = read_meanings(file, fields, settings)
-        conversion = Conversion(connection, table.relation, fields, meanings)
-        ((rows,),) = connection.execute(
-            f"COPY ({conversion.good_rows()}) TO {literal(scratch / _ROWS)}"
-        ).fetchall()
-        if rows < table.rows:
-            _account_for_bad_rows(file, conversion, rows)
+        rows = 0
+        if table.rows:
+            rows = _read_plainly(file, fields, settings) or _read_fully(file, fields, settings)
         ledger.check_share(rows)
         ledger.write(connection, scratch / _REJECTED)
         for name in _ROWS, _REJECTED:
@@ -63,18 +58,50 @@ def read_extract(path: Path, settings: Settings, folder: Path) -> Reading:
     )
 
 
-def _account_for_bad_rows(file: OpenFile, conversion: Conversion, good_rows: int) -> None:
+def _read_fully(file: OpenFile, fields: Mapping[str, Field], settings: Settings) -> int:
+    """Store the rows of any file, and count them."""
+    meanings = read_meanings(file, fields, settings, file.ledger.notes)
+    conversion = by_meaning(file.connection, fields, meanings)
+    rows = conversion.write(file.connection, file.table.relation, file.scratch / _ROWS)
+    if rows < file.table.rows:
+        _account_for_bad_rows(file, conversion, meanings, rows)
+    return rows
+
+
+def _read_plainly(file: OpenFile, fields: Mapping[str, Field], settings: Settings) -> int | None:
+    """The same in one pass, if every row is either plainly written or cannot be read at all."""
+    odd = write_plain_rows(file, fields, settings, file.scratch / _ROWS)
+    if odd is None:
+        return None
+    rows, rest = file.table.rows - odd.rows, file._replace(table=odd)
+    if odd.rows:
+        try:
+            meanings = read_meanings(rest, fields, settings, notes=[])
+        except InputError:  # an ambiguity that the plain rows may settle
+            return None
+        conversion = by_meaning(file.connection, fields, meanings)
+        if file.connection.execute(f"{conversion.good_rows(odd.relation)} LIMIT 1").fetchall():
+            return None
+        _account_for_bad_rows(rest, conversion, meanings, rows)
+    file.ledger.notes.append("dates are YYYY-MM-DD, and the decimal mark is a point")
+    return rows
+
+
+def _account_for_bad_rows(
+    file: OpenFile, conversion: Conversion, meanings: Meanings, good_rows: int
+) -> None:
     table, ledger, connection, _ = file
-    result = connection.execute(conversion.bad_rows(len(table.header)))
+    result = connection.execute(conversion.bad_rows(table.relation))
     while batch := result.fetchmany(10_000):
-        for index, fault, text, *cells in batch:
+        for index, fault, text, *row in batch:
             line, check = table.line_of(index), conversion.checks[fault]
+            cells = [cell or "" for cell in row]
             if ledger.skip_if_no_row(line, cells):
                 continue
             in_last_cell = len(cells) - 1 in check.field.positions and not check.why
             if table.ends_abruptly and index == table.rows - 1 and in_last_cell:
                 raise truncated(line)
-            ledger.reject(line, conversion.reason(check, text), table.separator.join(cells))
+            ledger.reject(line, check.reason(text, meanings), (table.separator or ",").join(cells))
         ledger.stop_if_hopeless(good_rows)
 
 

@@ -22,7 +22,7 @@ class Table:
     rows: int
     line_of: Callable[[int], int]
     """The line of the file on which a row starts, from the row's index."""
-    separator: str = ","
+    separator: str | None = None
     ends_abruptly: bool = False
     """Whether the last row has no line end, so that its last cell may have been cut."""
     encoding_doubt: str | None = None

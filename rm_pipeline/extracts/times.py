@@ -14,7 +14,7 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(rf"(?P<hour>\d\d?)(?P<minute>\d\d)(?P<second>\d\d)?{_SUFFIX}")
 _DAY_FRACTION = re.compile(r"(?:0|\d{5})?[.,](\d+)")
 # Everything up to the first clock time, in a timestamp.
-_LEADING_DATE = r"^.*?\d.*?[ T](\d\d?:\d\d)"
+_LEADING_DATE = r"^(?:.*?\d.*?[ T]|\w{7,9}:)(\d\d?:\d\d)"
 
 
 def without_date_sql(text: str) -> str:

@@ -62,11 +62,15 @@ def is_blank(text: str) -> bool:
 
 
 def read_name(text: str, keyword: str | None = None) -> str | None:
-    """A name as written. One that is `keyword` but for punctuation or width becomes `keyword`."""
+    """A name as written, or `keyword` if only a full stop, width or odd spaces set it apart."""
     name = tidy(text)
-    if keyword and fold(name) and fold(name) == fold(keyword):
-        return name if name.lower() == keyword.lower() else keyword
+    if keyword and name.lower() != keyword.lower() and _bare(name) == _bare(keyword):
+        return keyword
     return name if name and name not in _NO_NAME else None
+
+
+def _bare(name: str) -> str:
+    return "".join(plain(name).split()).removesuffix(".")
 
 
 def name_sql(text: str) -> str:

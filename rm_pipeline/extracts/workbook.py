@@ -7,7 +7,13 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from rm_pipeline.errors import InputError
 from rm_pipeline.extracts import limits
@@ -21,7 +27,7 @@ _CELL_ADDRESS = re.compile(rb'c r="([A-Z]+)(\d+)"[^>/]*>')
 
 class _Candidate(NamedTuple):
     rank: tuple[int, int]
-    sheet: str
+    sheet: CalamineSheet
     top: list[list[str]]
     """The rows down to the header."""
 
@@ -31,9 +37,9 @@ def open_workbook(path: Path, sheet: str | None, ledger: Ledger, scratch: Path) 
     try:
         _check_size(path)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
-            _, sheet, top = _choose_sheet(workbook, sheet, ledger)
-            rows = workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError) as error:
+            _, chosen, top = _choose_sheet(workbook, sheet, ledger)
+            rows = chosen.to_python(skip_empty_area=False)
+    except (CalamineError, CalamineSheet, zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise InputError(
             f"it is truncated, damaged, locked or no workbook ({error}). "
             "Fetch it again, and unpack it if it is an archive."
@@ -41,7 +47,7 @@ def open_workbook(path: Path, sheet: str | None, ledger: Ledger, scratch: Path) 
     *above, header = top
     check_header(ledger.wanted, header)
     ledger.start(header, len(top), above, ",")
-    ledger.notes.append(f"workbook, sheet {shown(sheet)}, header on row {len(top)}")
+    ledger.notes.append(f"workbook, sheet {shown(chosen.name)}, header on row {len(top)}")
     with (scratch / "rows.csv").open("wb") as spooled:
         spool = Spool(spooled, ",", len(header))
         for line, row in enumerate(rows[len(top) :], len(top) + 1):
@@ -65,14 +71,16 @@ def _choose_sheet(workbook: CalamineWorkbook, name: str | None, ledger: Ledger) 
         raise InputError("it is empty.")
     required = sum(column.required for column in ledger.wanted)
     complete = [candidate for candidate in candidates if candidate.rank[0] == required]
-    complete = [candidate for candidate in complete if candidate.sheet not in hidden] or complete
+    complete = [
+        candidate for candidate in complete if candidate.sheet.name not in hidden
+    ] or complete
     if len(complete) > 1:
         raise InputError(
-            f"the sheet is ambiguous: {listed(c.sheet for c in complete)} all hold the columns. "
+            f"the sheet is ambiguous: {listed(c.sheet.name for c in complete)} all hold the columns. "
             "Set extract.sheet, or save each sheet as a file of its own."
         )
     chosen = max(complete or candidates, key=lambda candidate: candidate.rank)
-    if others := [sheet for sheet in workbook.sheet_names if sheet != chosen.sheet]:
+    if others := [sheet for sheet in workbook.sheet_names if sheet != chosen.sheet.name]:
         ledger.notes.append(f"sheets not read: {listed(others)}")
     return chosen
 
@@ -88,7 +96,7 @@ def _candidate(workbook: CalamineWorkbook, name: str, ledger: Ledger) -> _Candid
     # A header with nothing below it is a template, and no rival to a sheet that has rows.
     found, filled = ranks[at]
     has_rows = any(map(any, top[at + 1 :]))
-    return _Candidate((found if has_rows else found - 1, filled), name, top[: at + 1])
+    return _Candidate((found if has_rows else found - 1, filled), sheet, top[: at + 1])
 
 
 def _as_text(cell: object) -> str:
