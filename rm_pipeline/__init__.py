@@ -1,1 +1,3 @@
 """Railway booking extracts in; next month's fares out."""
+
+__version__ = "1.0.0"

@@ -27,3 +27,9 @@ def dates_of(month: str) -> list[date]:
 def month_name(month: str) -> str:
     """As in "March 2009"."""
     return f"{calendar.month_name[int(month[5:])]} {month[:4]}"
+
+
+def between(first: str, last: str) -> list[str]:
+    """The months from `first` to `last`, both included."""
+    count = (int(last[:4]) - int(first[:4])) * 12 + int(last[5:]) - int(first[5:]) + 1
+    return [shift(first, by) for by in range(count)]

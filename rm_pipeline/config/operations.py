@@ -20,6 +20,9 @@ class OperationSettings(Section):
     """The output folder that they write."""
     scheduler: str | None = None
     """The address of a Dask scheduler. By default the work runs in the process."""
+    report_url: str | None = None
+    """Where a web server shows the `reports` folder, for the UI's links. By default the one that
+    `rm-pipeline ui` starts."""
     timezone: str = "UTC"
     """The time zone in which a month closes."""
     refresh_day: int = Field(2, ge=1, le=28)

@@ -65,9 +65,15 @@ def _template(name: str) -> Template:
     return Template(path.read_text(encoding="utf-8"), undefined=StrictUndefined)
 
 
-def data_tests(model: str) -> list[str]:
-    """The names of a model's data tests: the files `tests/<model>__<claim>.sql`."""
-    return sorted(path.stem for path in SQL_FOLDER.glob(f"tests/{model}__*.sql"))
+def data_tests(table: str) -> dict[str, str]:
+    """A table's data tests, `tests/<table>__<claim>.sql`, each with its opening comment.
+
+    A test selects the rows that break its claim.
+    """
+    return {
+        path.stem: path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("-- ")
+        for path in sorted(SQL_FOLDER.glob(f"tests/{table}__*.sql"))
+    }
 
 
 class Warehouse:
@@ -83,6 +89,7 @@ class Warehouse:
             "origin": literal(settings.origin),
             "fare_class": literal(settings.fare_class),
             "horizon": str(settings.horizon),
+            "max_step": repr(settings.fares.max_step),
         }
 
     def __enter__(self) -> Self:

@@ -1,0 +1,28 @@
+-- Grain: one row per month and station in the extracts. The catalog is made from it.
+with bookings as (
+    select * from {{ ref('classified_bookings') }}
+),
+
+by_date as (
+    select
+        departure_date,
+        station,
+        outcome,
+        count(*) as rows,
+        max(reservation_date) as last_reservation
+    from bookings
+    group by all
+)
+
+select
+    strftime(departure_date, '%Y-%m') as month,
+    station,
+    sum(rows) as rows,
+    coalesce(sum(rows) filter (outcome not in ('superseded', 'other_origin')), 0) as from_origin,
+    coalesce(sum(rows) filter (outcome = 'kept'), 0) as kept,
+    coalesce(list(departure_date) filter (outcome != 'superseded'), []) as departure_dates,
+    max(last_reservation) as last_reservation,
+    min(departure_date - last_reservation) as least_days_ahead
+from by_date
+group by all
+order by all

@@ -1,0 +1,30 @@
+-- Grain: one row per readable row of an extract, in the order of the files and their rows.
+with extract_rows as (
+    select * from {{ ref('extract_rows') }}
+),
+
+superseded_rows as (
+    select * from {{ ref('superseded_rows') }}
+)
+
+select
+    strftime(departure_date, '%Y-%m') as month,
+    station,
+    reservation_id,
+    origin,
+    fare_class,
+    fare_plan,
+    reservation_date,
+    departure_date,
+    departure_time,
+    arrival_time,
+    fare,
+    accommodation_charge,
+    cancelled,
+    cancellation_date,
+    -- The two numbers packed into one: a file holds far fewer than 2^40 rows.
+    (file_number::bigint << 40) + row_number in (
+        select (file_number::bigint << 40) + row_number from superseded_rows
+    ) as superseded,
+    source_file
+from extract_rows

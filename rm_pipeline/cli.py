@@ -1,0 +1,164 @@
+"""The `rm-pipeline` command. Each command imports what it needs, so `check` starts quickly."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rm_pipeline import __version__
+from rm_pipeline.errors import DataTestError, InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+Extracts = Annotated[list[Path], typer.Argument(help="Booking extracts, or folders of them.")]
+Out = Annotated[Path, typer.Option(help="The folder for tables and reports.")]
+Config = Annotated[Path | None, typer.Option(help="A TOML file. By default the paper's settings.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Turn booking extracts into next month's fares, with evidence of what they are worth."""
+
+
+@app.command()
+def demo(out: Out = Path("out/demo")) -> None:
+    """Simulate March and April 2009 out of WAS, and run everything on the simulated bookings."""
+    from rm_pipeline.commands.run import run_and_summarise
+    from rm_pipeline.commands.simulate import prepare_demo
+
+    run_and_summarise(prepare_demo(out))
+
+
+@app.command()
+def run(
+    extracts: Extracts,
+    out: Out,
+    config: Config = None,
+    months: Annotated[
+        str | None, typer.Option(help="A month or a range, as 2009-03:2009-04. By default all.")
+    ] = None,
+    stations: Annotated[
+        str | None,
+        typer.Option(help='Destinations, as NYP,PHL or "A, B",C. By default all.'),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="The address of a Dask scheduler to do the work.")
+    ] = None,
+) -> None:
+    """Materialise the assets that are not up to date: models, fares, backtests and reports."""
+    import csv
+
+    from rm_pipeline.commands.run import run_and_summarise
+    from rm_pipeline.config import load_settings
+    from rm_pipeline.pipeline.location import with_operations
+
+    settings = with_operations(
+        load_settings(config),
+        extracts=tuple(path.resolve() for path in extracts),
+        out=out.resolve(),
+        scheduler=scheduler,
+    )
+    names = next(csv.reader([stations], skipinitialspace=True)) if stations else None
+    run_and_summarise(settings, _month_span(months) if months else None, names)
+
+
+@app.command()
+def check(extracts: Extracts, config: Config = None) -> None:
+    """Read and clean extracts, store nothing, and print the kept reservations as CSV."""
+    from rm_pipeline.config import load_settings
+    from rm_pipeline.intake.check import check_extracts
+
+    check_extracts(extracts, load_settings(config), sys.stdout, _tell)
+
+
+@app.command()
+def simulate(
+    out: Annotated[Path | None, typer.Option(help="Write simulated extracts here.")] = None,
+    score: Annotated[
+        Path | None,
+        typer.Option(
+            help="Print what fares would truly earn in the month after: those in a run's output "
+            "folder, or in a CSV file with station, weekday, booking_day and fare."
+        ),
+    ] = None,
+    market: Annotated[str, typer.Option(help="The kind of market.")] = "demo",
+    seed: Annotated[int, typer.Option(min=0, help="Decides the market and its passengers.")] = 0,
+    months: Annotated[str, typer.Option(help="A month or a range.")] = "2009-03:2009-04",
+    stations: Annotated[int, typer.Option(min=1, help="The number of destinations.")] = 15,
+    scale: Annotated[float, typer.Option(min=0.001, help="Multiplies the passengers.")] = 1.0,
+) -> None:
+    """Simulate a market with known truth. With neither --out nor --score, list the kinds."""
+    from rm_pipeline.commands import simulate as commands
+    from rm_pipeline.months import between
+    from rm_pipeline.simulation import Market
+
+    span = between(*_month_span(months))
+    simulated = Market(market, seed, scale, stations, span[0])
+    if out:
+        commands.write_extracts(simulated, span, out, with_facts=market == "competitor")
+    if score:
+        commands.print_scores(simulated, span[-1], score)
+    if not out and not score:
+        commands.list_markets()
+
+
+@app.command()
+def ui(
+    config: Annotated[
+        Path,
+        typer.Argument(
+            envvar="RM_PIPELINE_CONFIG", help="A configuration file, or a run's output folder."
+        ),
+    ] = Path("out/demo"),
+    port: Annotated[int, typer.Option(help="The port on 127.0.0.1.")] = 3000,
+) -> None:
+    """Open the Dagster UI, with its daemon and a server for the reports."""
+    from rm_pipeline.orchestration.ui import serve
+
+    raise typer.Exit(serve(config, port, _tell))
+
+
+def _month_span(text: str) -> tuple[str, str]:
+    month = r"\d{4}-(?:0[1-9]|1[0-2])"
+    match = re.fullmatch(f"({month})(?::({month}))?", text.strip())
+    if not match or match[1] > (match[2] or match[1]):
+        raise InputError(
+            f"--months is {text!r}. Write 2009-03, or first and last: 2009-03:2009-04."
+        )
+    return match[1], match[2] or match[1]
+
+
+def _tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def main() -> None:
+    """Exit with 2 for bad input or configuration, and with 1 for any other failure."""
+    import duckdb
+
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        app()
+    except InputError as error:
+        _tell(f"Error: {error}")
+        sys.exit(2)
+    except DataTestError as error:
+        _tell(f"Error: {error}")
+        sys.exit(1)
+    except (OSError, duckdb.IOException) as error:
+        _tell(f"Error: {error}\nEvery stored file is whole. Mend the cause, and run again.")
+        sys.exit(1)

@@ -1,0 +1,76 @@
+"""Run the pipeline with progress on standard error, and end with a summary."""
+
+import json
+from collections.abc import Iterator, Sequence
+
+import rich.progress
+from rich.console import Console
+
+from rm_pipeline.config import Settings
+from rm_pipeline.intake.catalog import parsed_folder
+from rm_pipeline.intake.sources import rejected_lines
+from rm_pipeline.orchestration.launch import Outcome, launch
+from rm_pipeline.pipeline.progress import Progress
+
+_MONTHS_LISTED = 6
+
+
+class _Terminal(Progress):
+    """A bar on a terminal, and a line for each step in a log."""
+
+    def __init__(self, bar: rich.progress.Progress) -> None:
+        self._bar, self._step = bar, ""
+        self._task = bar.add_task("reading extracts", total=None)
+
+    def tell(self, message: str) -> None:
+        self._bar.console.out(message, highlight=False)
+
+    def start(self, total: int) -> None:
+        self._bar.update(self._task, total=total)
+
+    def advance(self, step: str, count: int) -> None:
+        self._bar.update(self._task, advance=count, description=step)
+        if step != self._step and self._bar.disable:
+            self.tell(f"[{self._bar.tasks[0].percentage:3.0f}%] {step}")
+        self._step = step
+
+
+def run_and_summarise(
+    settings: Settings,
+    months: tuple[str, str] | None = None,
+    stations: Sequence[str] | None = None,
+) -> None:
+    """The last line is the path of the latest report."""
+    console = Console(stderr=True)
+    with rich.progress.Progress(
+        console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    ) as bar:
+        outcome = launch(settings, months, stations, _Terminal(bar))
+    print("\n".join(_summary(outcome)))
+
+
+def _summary(outcome: Outcome) -> Iterator[str]:
+    store, catalog = outcome.store, outcome.catalog
+    sources = catalog.sources
+    read, rejected = (
+        sum(getattr(s.reading, name) for s in sources) for name in ("rows", "rejected")
+    )
+    yield f"{read:,} rows read and {rejected:,} rejected, from {len(sources)} file(s)."
+    for source in sources:
+        yield from (f"  {line}" for line in rejected_lines(parsed_folder(store), source, most=5))
+    if rejected:
+        yield f"  All rejected rows: {store.rejected_rows}"
+    yield from catalog.notes
+    if outcome.materialised:
+        yield f"{outcome.materialised:,} asset partitions materialised."
+    else:
+        yield "Everything was already up to date."
+
+    if len(outcome.months) > _MONTHS_LISTED:
+        yield f"{len(outcome.months)} months from {outcome.months[0]}. The last {_MONTHS_LISTED}:"
+    for month in outcome.months[-_MONTHS_LISTED:]:
+        summary = json.loads((store.report_folder(month) / "summary.json").read_bytes())
+        kind = "simulated reservations" if summary["simulated"] else "reservations"
+        yield f"{month}: {summary['rows']['kept']:,} {kind} kept. {summary['headline']}"
+        yield from (f"  Warning: {warning}" for warning in summary["warnings"])
+    yield f"Report: {store.report_folder(outcome.months[-1]) / 'index.html'}"

@@ -1,0 +1,1 @@
+"""The pipeline as Dagster sees it. No other package imports Dagster."""

@@ -1,0 +1,41 @@
+"""Where Dagster keeps its own records."""
+
+import os
+from pathlib import Path
+
+import dagster as dg
+
+from rm_pipeline.storage.store import Store
+
+_CONFIGURATION = """\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+concurrency:
+  runs:
+    # Runs on one output folder take turns, so more at once would only wait.
+    max_concurrent_runs: 2
+"""
+
+
+def dagster_home(store: Store) -> Path:
+    """`DAGSTER_HOME` where it is set, and else a folder in the output folder. Needs the lock."""
+    if named := os.environ.get("DAGSTER_HOME"):
+        Path(named).mkdir(parents=True, exist_ok=True)
+        return Path(named).resolve()
+    home = store.root / ".dagster"
+    if not home.exists():
+        # Made aside, because a kill could leave Dagster's databases with half of their tables.
+        with store.staging() as staging:
+            (staging / "dagster.yaml").write_text(_CONFIGURATION, encoding="utf-8")
+            with dg.DagsterInstance.from_config(str(staging)) as instance:
+                instance.get_runs_count()
+                instance.all_asset_keys()
+            staging.rename(home)
+    return home
+
+
+def open_instance(store: Store) -> dg.DagsterInstance:
+    """The instance that `rm-pipeline ui` shows for this output folder."""
+    return dg.DagsterInstance.from_config(str(dagster_home(store)))

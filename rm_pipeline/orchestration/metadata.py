@@ -1,0 +1,68 @@
+"""What the UI shows of an asset and of each partition."""
+
+import re
+from typing import Any
+
+import dagster as dg
+import pyarrow as pa
+
+from rm_pipeline.config import Settings
+from rm_pipeline.pipeline.location import reports_url, store_of
+from rm_pipeline.pipeline.step import Step
+from rm_pipeline.storage.parquet import first_rows, read_provenance
+from rm_pipeline.storage.partitions import Partition
+from rm_pipeline.storage.schema import description
+
+_PREVIEW_ROWS = 5
+_MARKDOWN_SIGN = re.compile(r"([\\`*_\[\]<>|&!~#$])")
+
+
+def asset_metadata(step: Step, settings: Settings) -> dict[str, Any]:
+    """The columns of each table. Dagster gives the main one a tab of its own."""
+    main, *others = step.tables
+    reports = {"reports": dg.MetadataValue.url(f"{reports_url(settings)}/")}
+    return {
+        **(reports if step.report_files else {}),
+        "dagster/table_name": main,
+        "dagster/column_schema": _columns(step.tables[main]),
+        **{f"{table} columns": _columns(step.tables[table]) for table in others},
+    }
+
+
+def _columns(schema: pa.Schema) -> dg.TableSchema:
+    return dg.TableSchema([dg.TableColumn(c.name, str(c.type), description(c)) for c in schema])
+
+
+def partition_metadata(settings: Settings, step: Step, partition: Partition) -> dict[str, Any]:
+    """Row counts, fit statistics and a preview, all read back from the stored files."""
+    store = store_of(settings)
+    stored = {t: read_provenance(store.table_file(t, partition)) or {} for t in step.tables}
+    main, *others = step.tables
+    path, provenance = store.table_file(main, partition), stored[main]
+    metadata = {
+        "dagster/partition_row_count": provenance["rows"],
+        **{f"{table} rows": stored[table]["rows"] for table in others},
+        **{name: value for name, value in provenance["facts"].items() if value is not None},
+        "path": dg.MetadataValue.path(path),
+        "input files": ", ".join(file["name"] for file in provenance["input_files"]),
+        "preview": dg.MetadataValue.md(_markdown(first_rows(path, _PREVIEW_ROWS))),
+    }
+    if note := provenance["note"] or (not any(t["rows"] for t in stored.values()) and "No rows."):
+        metadata["note"] = note
+    if step.report_files:
+        page = store.report_folder(partition.month) / step.report_files[0]
+        metadata["path"] = dg.MetadataValue.path(page)
+        metadata["report"] = dg.MetadataValue.url(f"{reports_url(settings)}/{partition.month}/")
+    return metadata
+
+
+def _markdown(rows: list[dict[str, Any]]) -> str:
+    if not rows:
+        return "No rows."
+    lines = [map(_cell, rows[0]), ["---"] * len(rows[0]), *(map(_cell, r.values()) for r in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _cell(value: object) -> str:
+    text = "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    return _MARKDOWN_SIGN.sub(r"\\\1", " ".join(text.split())[:80])

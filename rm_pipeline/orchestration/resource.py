@@ -1,0 +1,33 @@
+"""The one resource: which configuration the assets run under."""
+
+from pathlib import Path
+
+import dagster as dg
+from pydantic import Field
+
+from rm_pipeline.config import Settings
+from rm_pipeline.pipeline.location import settings_at, with_operations
+
+CONFIG_VARIABLE = "RM_PIPELINE_CONFIG"
+
+
+class Pipeline(dg.ConfigurableResource["Pipeline"]):
+    """The pipeline's settings. They are read at each use, so an edit needs no restart."""
+
+    config: str | None = Field(
+        default=None,
+        description="A configuration file, or an output folder to take its last run's settings. "
+        "By default the paper's settings, on the folders `extracts` and `out`.",
+    )
+    scheduler: str | None = Field(
+        default=None, description="A Dask scheduler's address, in place of operations.scheduler."
+    )
+
+    def settings(self) -> Settings:
+        """As they stand now."""
+        if self.config:
+            settings = settings_at(Path(self.config))
+        else:
+            here = Path.cwd()
+            settings = with_operations(Settings(), extracts=(here / "extracts",), out=here / "out")
+        return with_operations(settings, scheduler=self.scheduler)

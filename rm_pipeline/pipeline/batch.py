@@ -1,0 +1,146 @@
+"""One step's work on some stations of one month: what it may read, and where it writes."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from rm_pipeline.config import Settings
+from rm_pipeline.intake.catalog import Catalog
+from rm_pipeline.storage.parquet import PROVENANCE_KEY, read_frame, write_frame
+from rm_pipeline.storage.partitions import Partition
+from rm_pipeline.storage.sql import Warehouse, identifier, literal, parquet_scan
+from rm_pipeline.storage.store import Store
+
+Fact = str | int | float | None
+
+
+@dataclass
+class Batch:
+    """Everything written here is staged, and stored only once the step's data tests pass."""
+
+    store: Store
+    settings: Settings
+    catalog: Catalog
+    month: str
+    stations: Sequence[str]
+    inputs: Mapping[str, Sequence[Partition]]
+    """The partitions that may be read, by table."""
+    outputs: Sequence[str]
+    schemas: Mapping[str, pa.Schema]
+    provenance: Mapping[str, Any]
+    staging: Path
+    staged: dict[tuple[str, str], Path] = field(default_factory=dict)
+    """Files by table and station."""
+    _frames: dict[str, pd.DataFrame] = field(default_factory=dict)
+    _rows: dict[str, dict[tuple[str, str], Any]] = field(default_factory=dict)
+
+    def read_all(self, table: str) -> pd.DataFrame:
+        """Every input partition of a table, with `month` and `station` columns."""
+        if table not in self._frames:
+            files = {each: self.store.table_file(table, each) for each in self.inputs[table]}
+            self._frames[table] = read_frame(files, self.schemas[table])
+        return self._frames[table]
+
+    def read(self, table: str, station: str, month: str | None = None) -> pd.DataFrame:
+        """One partition, by default of this month. It has no rows if it is not an input."""
+        frame = self.read_all(table)
+        if table not in self._rows:
+            self._rows[table] = frame.groupby(["month", "station"]).indices
+        rows = self._rows[table].get((month or self.month, station), [])
+        return frame.take(rows).reset_index(drop=True)
+
+    def has(self, table: str, station: str, month: str) -> bool:
+        """Whether a partition is among the inputs."""
+        return Partition(month, station) in self.inputs[table]
+
+    def coverage(self) -> pd.DataFrame:
+        """The dates that the extracts span in this month and each earlier one."""
+        spans = {
+            month: [record.departure_dates[0], record.departure_dates[-1], record.last_reservation]
+            for month, record in self.catalog.months.items()
+            if record.departure_dates and month <= self.month
+        }
+        columns = ["first_departure", "last_departure", "last_reservation"]
+        frame = pd.DataFrame.from_dict(spans, "index", columns=columns).astype("datetime64[ms]")
+        return frame.rename_axis("month").reset_index()
+
+    def put(
+        self,
+        station: str,
+        tables: Mapping[str, pd.DataFrame | None],
+        facts: Mapping[str, Fact] | None = None,
+        note: str | None = None,
+    ) -> None:
+        """Stage a station's result; a table that is left out has no rows.
+
+        `facts` are figures to show beside it, and `note` says why it is empty or limited.
+        """
+        facts = {name: None if pd.isna(value) else value for name, value in (facts or {}).items()}
+        provenance = json.dumps({**self.provenance, "facts": facts, "note": note}, default=float)
+        for table in self.outputs:
+            path = self.staging / f"{len(self.staged)}.parquet"
+            write_frame(path, tables.get(table), self.schemas[table], provenance)
+            self.staged[table, station] = path
+
+    def put_pooled(self, tables: Mapping[str, pd.DataFrame], note: str | None = None) -> None:
+        """Stage every station's rows of frames that have a `station` column."""
+        split = {table: dict(iter(frame.groupby("station"))) for table, frame in tables.items()}
+        for station in self.stations:
+            self.put(station, {t: rows.get(station) for t, rows in split.items()}, note=note)
+
+    def put_model(self, warehouse: Warehouse, table: str) -> None:
+        """Stage every station's rows of a SQL model, in one pass that never leaves DuckDB."""
+        schema, folder = self.schemas[table], self.staging / table
+        warehouse.connection.register("declared", schema.empty_table())
+        types = warehouse.connection.table("declared").types
+        columns = [
+            f"{identifier(n)}::{t} AS {identifier(n)}"
+            for n, t in zip(schema.names, types, strict=True)
+        ]
+        place = f"list_position([{', '.join(map(literal, self.stations))}], station)"
+        provenance = json.dumps({**self.provenance, "facts": {}, "note": None})
+        warehouse.connection.execute(
+            f"COPY (SELECT {', '.join(columns)}, {place} AS place "
+            f"FROM ({warehouse.compile(table)}) WHERE place IS NOT NULL) "
+            f"TO {literal(folder)} (FORMAT parquet, PARTITION_BY place, "
+            f"KV_METADATA {{{PROVENANCE_KEY}: {literal(provenance)}}})"
+        )
+        for number, station in enumerate(self.stations, start=1):
+            written = list(folder.glob(f"place={number}/*.parquet"))
+            if not written:
+                written = [self.staging / f"{table}-{number}.parquet"]
+                write_frame(written[0], None, schema, provenance)
+            (self.staged[table, station],) = written
+
+    @contextmanager
+    def warehouse(self) -> Iterator[Warehouse]:
+        """SQL over this batch's stations and month: its inputs, and what is staged so far."""
+        with Warehouse(self.settings, self.staging / "spill") as warehouse:
+            # One thread keeps the order of rows and of sums, so a re-run gives the same bytes.
+            warehouse.connection.execute(
+                "SET threads = 1; SET memory_limit = '600MB'; "
+                f"SET partitioned_write_max_open_files = {len(self.stations) + 1}"
+            )
+            files: dict[str, dict[str, Path]] = {}
+            for table, partitions in self.inputs.items():
+                for each in partitions:
+                    if each.month == self.month and each.station in self.stations:
+                        files.setdefault(table, {})[each.station] = self.store.table_file(
+                            table, each
+                        )
+            for (table, station), path in self.staged.items():
+                files.setdefault(table, {})[station] = path
+            for table, paths in files.items():
+                selects = (
+                    f"SELECT {literal(self.month)} AS month, {literal(station)} AS station, * "
+                    f"FROM {parquet_scan([path])}"
+                    for station, path in paths.items()
+                )
+                warehouse.source(table, " UNION ALL ".join(selects))
+            yield warehouse

@@ -1,0 +1,76 @@
+"""From parsed extracts to daily aggregates. The work is the SQL in `dbt_like_sql/`."""
+
+from rm_pipeline.cancellations.tables import CANCELLATION_CELLS
+from rm_pipeline.errors import InputError
+from rm_pipeline.intake.catalog import parsed_folder
+from rm_pipeline.intake.merging import NOTHING_SUPERSEDED, extract_rows
+from rm_pipeline.pipeline import tables
+from rm_pipeline.pipeline.batch import Batch
+from rm_pipeline.pipeline.step import Need, Step
+from rm_pipeline.recommended.tables import SALES_CELLS
+from rm_pipeline.storage.sql import literal, parquet_scan
+
+
+def _split_extracts(batch: Batch) -> None:
+    record, folder = batch.catalog.months.get(batch.month), parsed_folder(batch.store)
+    if record is None:
+        for station in batch.stations:
+            batch.put(station, {}, note="No extract has a departure in this month.")
+        return
+    for source in record.sources.values():
+        if not (folder / source.key).exists():
+            raise InputError(
+                f"The parsed copy of {source.path.name} has been deleted from {folder}. "
+                "Run again with that extract."
+            )
+    superseded = NOTHING_SUPERSEDED
+    if record.superseded:
+        scan = parquet_scan([folder / record.superseded / "superseded.parquet"])
+        superseded = f"FROM {scan} WHERE month = {literal(batch.month)}"
+    with batch.warehouse() as warehouse:
+        rows = extract_rows(folder, record.sources, record.respelt, batch.month)
+        warehouse.source("extract_rows", rows)
+        warehouse.source("superseded_rows", superseded)
+        batch.put_model(warehouse, "raw_bookings")
+
+
+def _run_models(batch: Batch) -> None:
+    with batch.warehouse() as warehouse:
+        for table in batch.outputs:
+            batch.put_model(warehouse, table)
+
+
+raw_bookings = Step(
+    "raw_bookings",
+    "bookings",
+    "Every readable row of the extracts, typed. Each file is parsed once, and a later file's rows "
+    "supersede an earlier file's.",
+    {"raw_bookings": tables.RAW_BOOKINGS},
+    _split_extracts,
+    counts_every_row=True,
+)
+
+reservations = Step(
+    "reservations",
+    "bookings",
+    "The passengers who travelled from the origin in the priced class and paid a fare. Every other "
+    "row is counted under the rule that removed it.",
+    {"reservations": tables.RESERVATIONS, "row_accounting": tables.ROW_ACCOUNTING},
+    _run_models,
+    (Need(raw_bookings),),
+    counts_every_row=True,
+)
+
+daily_aggregates = Step(
+    "daily_aggregates",
+    "bookings",
+    "Bookings and fares by departure date and booking day. All models are fitted on these counts.",
+    {
+        "daily_bookings": tables.DAILY_BOOKINGS,
+        "average_fares": tables.AVERAGE_FARES,
+        "sales_cells": SALES_CELLS,
+        "cancellation_cells": CANCELLATION_CELLS,
+    },
+    _run_models,
+    (Need(raw_bookings), Need(reservations)),
+)

@@ -1,0 +1,70 @@
+"""Plan a randomised price test, and read the result of earlier plans."""
+
+import pandas as pd
+
+from rm_pipeline import recommended
+from rm_pipeline.pipeline.batch import Batch
+from rm_pipeline.pipeline.step import Need, Step
+from rm_pipeline.pipeline.steps.bookings import daily_aggregates
+from rm_pipeline.price_test import analyse_price_test, plan_price_test, tables
+
+# A test is evidence for a year after it was planned. Markets move, so it is then dropped.
+_MONTHS_OF_EVIDENCE = 12
+
+
+def _plan(batch: Batch) -> None:
+    # Today's fares cannot come from `price_response`, which in turn reads earlier plans' results.
+    responses = recommended.estimate_response(
+        batch.read_all("sales_cells"), batch.month, batch.coverage(), batch.settings
+    )
+    current = pd.concat(
+        [r.demand_curve.assign(station=s) for s, r in responses.items()]
+        or [pd.DataFrame(columns=["station", "weekday", "booking_day", "current_fare"])]
+    ).rename(columns={"current_fare": "fare"})
+    plan = plan_price_test(
+        batch.month,
+        batch.read_all("daily_bookings"),
+        batch.read_all("average_fares"),
+        current,
+        batch.settings,
+    )
+    batch.put_pooled({"price_test_plan": plan.fares, "price_test_summary": plan.summary})
+
+
+def _analyse(batch: Batch) -> None:
+    plans = batch.read_all("price_test_plan").rename(columns={"month": "planned_in"})
+    result = analyse_price_test(plans, batch.read_all("daily_bookings"))
+    frames = {
+        "price_test_result": result.results,
+        "price_test_evidence": result.evidence,
+        "price_test_changes": result.changes,
+    }
+    batch.put_pooled(frames, "No earlier month planned a test." if plans.empty else None)
+
+
+price_test_plan = Step(
+    "price_test_plan",
+    "price_test",
+    "A seeded, balanced test of small fare changes over the coming departures, with the weeks that "
+    "it needs and its expected cost.",
+    {"price_test_plan": tables.PRICE_TEST_PLAN, "price_test_summary": tables.PRICE_TEST_SUMMARY},
+    _plan,
+    (Need(daily_aggregates, pooled=True),),
+)
+
+price_test_result = Step(
+    "price_test_result",
+    "price_test",
+    "Whether earlier plans' fares were applied and, if so, the elasticity that the randomisation "
+    "alone shows.",
+    {
+        "price_test_result": tables.PRICE_TEST_RESULT,
+        "price_test_evidence": tables.PRICE_TEST_EVIDENCE,
+        "price_test_changes": tables.PRICE_TEST_CHANGES,
+    },
+    _analyse,
+    (
+        Need(daily_aggregates, True, lambda _: range(_MONTHS_OF_EVIDENCE)),
+        Need(price_test_plan, True, lambda _: range(1, _MONTHS_OF_EVIDENCE + 1)),
+    ),
+)

@@ -1,0 +1,55 @@
+"""Where tasks run: on this machine, or on a Dask cluster that shares the folders."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Protocol, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from rm_pipeline.config import Settings
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Workers(Protocol):
+    """Runs a function on items, and yields the results in any order."""
+
+    @property
+    def count(self) -> int:
+        """How many items can run at once."""
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], multithreaded: bool = False
+    ) -> Iterator[Result]:
+        """`multithreaded` says that one call already keeps a machine's cores busy."""
+
+
+def call(function: Callable[[Item], Result], item: Item) -> Result:
+    """Linear algebra on one thread adds in one order, so results do not depend on the machine."""
+    with threadpool_limits(1, user_api="blas"):
+        return function(item)
+
+
+class LocalWorkers:
+    """Runs tasks in this process."""
+
+    count = 1
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], multithreaded: bool = False
+    ) -> Iterator[Result]:
+        """One after another."""
+        return (call(function, item) for item in items)
+
+
+@contextmanager
+def open_workers(settings: Settings) -> Iterator[Workers]:
+    """The cluster named by `operations.scheduler`, or else this machine."""
+    if settings.operations.scheduler is None:
+        yield LocalWorkers()
+        return
+    from rm_pipeline.pipeline.cluster import open_cluster
+
+    with open_cluster(settings.operations) as workers:
+        yield workers

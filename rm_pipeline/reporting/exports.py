@@ -1,0 +1,58 @@
+"""The CSV files that analysts load: the coming fares, and the price test."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from rm_pipeline.reporting.results import MonthResults
+
+_DAY = ["station", "weekday", "booking_day"]
+
+
+def coming_fares(results: MonthResults) -> pd.DataFrame:
+    """A row for each station, coming departure date and day of its sale."""
+    settings = results.settings
+    dates = pd.DataFrame({"departure_date": pd.to_datetime(results.coming_dates)})
+    dates["weekday"] = dates["departure_date"].dt.dayofweek + 1
+    fares = results.table("demand_curve")[[*_DAY, "current_fare"]].merge(dates)
+    for method, column in ("recommended", "proposed_fare"), ("paper", "paper_fare"):
+        schedule = results.of_method("fare_schedule", method)[[*_DAY, "fare"]]
+        fares = fares.merge(schedule.rename(columns={"fare": column}), how="left")
+    decisions = results.of_method("fare_summary", "recommended")
+    fares = fares.merge(decisions[["station", "weekday", "decision"]])
+    for station in results.stations:
+        if frozen := settings.station(station).frozen_dates:
+            left_alone = fares["departure_date"].isin(pd.to_datetime(frozen))
+            fares.loc[left_alone & (fares["station"] == station), "decision"] = "frozen"
+    fares["proposed_fare"] = fares["proposed_fare"].where(
+        fares["decision"] == "adopt", fares["current_fare"]
+    )
+    return _loadable(results, fares, ["current_fare", "proposed_fare", "decision", "paper_fare"])
+
+
+def test_fares(results: MonthResults) -> pd.DataFrame:
+    """A row for each fare of the planned price test."""
+    plan = results.table("price_test_plan")
+    plan = plan.assign(weekday=plan["departure_date"].dt.dayofweek + 1)
+    return _loadable(results, plan, ["current_fare", "test_fare", "arm"])
+
+
+def _loadable(results: MonthResults, fares: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    fares = fares.sort_values(["station", "departure_date", "booking_day"])
+    fares = fares.assign(
+        days_before_departure=results.settings.horizon - fares["booking_day"],
+        currency=results.settings.currency,
+        simulated=str(results.simulated).lower(),
+    )
+    when = ["departure_date", "weekday", "days_before_departure", "booking_day"]
+    return fares[["station", *when, *columns, "currency", "simulated"]]
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    guarded = {
+        name: table[name].str.replace(r"^([=+\-@\t\r'])", r"'\1", regex=True)
+        for name in ("station", "currency")
+        if len(table)
+    }
+    table.assign(**guarded).to_csv(path, index=False, float_format="%.2f", lineterminator="\n")

@@ -1,0 +1,104 @@
+"""The page's sections on segments, the choice models' test, cancellations and the price test."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rm_pipeline.reporting import charts
+from rm_pipeline.reporting.model_tables import MODEL_NAMES
+from rm_pipeline.reporting.results import MonthResults
+
+
+def segments(results: MonthResults, station: str) -> dict[str, Any] | None:
+    """A station's latent classes, or else the mixed logit's thirds."""
+    by_model = dict(iter(results.of_station("passenger_segments", station).groupby("model")))
+    if not by_model:
+        return None
+    model = "latent_class" if "latent_class" in by_model else "mixed_logit"
+    curves = {
+        f"segment-{segment}": rows["probability"].cumsum().to_numpy()
+        for segment, rows in by_model[model].groupby("segment")
+    }
+    return {
+        "model": MODEL_NAMES[model],
+        "segments": by_model[model].drop_duplicates("segment").to_dict("records"),
+        "chart": charts.over_the_sale(
+            curves, results.settings.horizon, [0, 0.5, 1], charts.percent_label
+        ),
+    }
+
+
+def validation(results: MonthResults) -> dict[str, Any] | None:
+    """Scores over the stations on which every scored model has one, so that they compare."""
+    table = results.table("choice_validation")
+    scores = table.pivot(index="station", columns="model", values="log_likelihood_per_booking")
+    scores = scores.dropna(axis=1, how="all").dropna()
+    if scores.empty:
+        return None
+    weight = table.groupby("station")["bookings"].first()[scores.index]
+    overall = (weight @ scores / weight.sum()).sort_values(ascending=False)
+
+    shares = results.table("choice_validation_shares")
+    shares = shares[shares["station"].isin(scores.index) & shares["model"].isin(scores.columns)]
+    columns = ["predicted_share", "actual_share"]
+    weighted = shares[columns].mul(shares["station"].map(weight) / weight.sum(), axis=0)
+    pooled = weighted.groupby([shares["model"], shares["booking_day"]]).sum()
+    lines = {"actual": pooled.loc[overall.index[0], "actual_share"].to_numpy()}
+    lines |= {model: pooled.loc[model, "predicted_share"].to_numpy() for model in overall.index}
+    scale = charts.ticks(0, float(np.max(list(lines.values()))))
+    return {
+        "fitted_on": table["fitted_on"].dropna().iloc[0],
+        "bookings": int(weight.sum()),
+        "scores": [
+            {"model": model, "name": MODEL_NAMES[model], "score": score}
+            for model, score in overall.items()
+        ],
+        "chart": charts.over_the_sale(
+            lines, results.settings.horizon, scale, charts.percent_label, wide=True
+        ),
+    }
+
+
+def cancellations(results: MonthResults) -> dict[str, Any] | None:
+    """The forecast's totals, its errors by station and date, its calibration and its timing."""
+    forecast = results.table("cancellation_forecast")
+    if forecast.empty:
+        return None
+    counts = ["predicted_cancellations", "actual_cancellations"]
+    amounts = ["bookings", *counts, "booked_revenue", "revenue_at_risk", "actual_cancelled_revenue"]
+    errors = forecast[["predicted_cancellations", "baseline_cancellations"]]
+    errors = errors.sub(forecast["actual_cancellations"], axis=0).abs().mean()
+    timing = results.table("cancellation_timing").groupby(["notice_days", "label"])[counts].sum()
+    return {
+        "fitted_on": forecast["fitted_on"].iloc[0],
+        "total": forecast[amounts].sum().to_dict(),
+        "stations": forecast.groupby("station")[amounts].sum().to_dict("index"),
+        "error": errors["predicted_cancellations"],
+        "baseline_error": errors["baseline_cancellations"],
+        "calibration": _calibration(results.table("cancellation_calibration")),
+        "timing": (timing / timing.sum()).reset_index().to_dict("records"),
+    }
+
+
+def _calibration(bins: pd.DataFrame) -> str:
+    counts = bins[["predicted_rate", "actual_rate"]].mul(bins["bookings"], axis=0)
+    bookings = bins.groupby("risk_from")["bookings"].sum()
+    rates = counts.groupby(bins["risk_from"]).sum().div(bookings, axis=0).dropna()
+    scale = charts.ticks(0, float(rates.to_numpy().max(initial=0.01)))
+    ends = (0, scale[-1])
+    series = {"today": (ends, ends), "recommended": (rates["predicted_rate"], rates["actual_rate"])}
+    labels = {tick: charts.percent_label(tick) for tick in scale}
+    return charts.line_chart(
+        series, ends, labels, scale, charts.percent_label, wide=True, dotted=["recommended"]
+    )
+
+
+def price_test(results: MonthResults, table: str) -> dict[str, Any]:
+    """A price test table's pooled row, and its stations' rows."""
+    rows = results.table(table).fillna({"note": ""})
+    pooled = rows[rows["scope"] == "pooled"].head(1).to_dict("records")
+    return {
+        "pooled": pooled[0] if pooled else None,
+        "stations": rows[rows["scope"] == "station"].to_dict("records"),
+    }

@@ -1,0 +1,58 @@
+"""What a report is made from."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rm_pipeline.config import Settings
+from rm_pipeline.intake.sources import Source
+
+
+@dataclass(frozen=True)
+class MonthResults:
+    """One month's stored results, for the stations that are up to date."""
+
+    month: str
+    settings: Settings
+    stations: list[str]
+    stations_not_run: list[str]
+    coming_dates: list[date]
+    """The departures that the fares are for."""
+    table: Callable[[str], pd.DataFrame]
+    """A table's rows for `stations`, with a `station` column."""
+    note: Callable[[str], str | None]
+    """Why a table is empty or limited."""
+    row_accounting: pd.DataFrame
+    """For every destination, whether or not it is priced."""
+    sources: list[Source]
+    outside_facts: str | None
+    """The name of that table's file, where one was read."""
+    rejected_rows: Path
+    warnings: list[str]
+    provenance: Mapping[str, Any]
+    _split: dict[str, dict[str, pd.DataFrame]] = field(default_factory=dict)
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the data are simulated."""
+        return self.settings.simulated or any(source.simulated for source in self.sources)
+
+    def of_station(self, name: str, station: str) -> pd.DataFrame:
+        """One station's rows of a table."""
+        if name not in self._split:
+            self._split[name] = dict(iter(self.table(name).groupby("station")))
+        rows = self._split[name].get(station)
+        return self.table(name).iloc[:0] if rows is None else rows
+
+    def of_method(self, name: str, method: str) -> pd.DataFrame:
+        """One method's rows of a table."""
+        table = self.table(name)
+        return table[table["method"] == method]
+
+    def pooled(self, name: str) -> pd.DataFrame:
+        """A table that every station repeats."""
+        return self.of_station(name, self.stations[0] if self.stations else "")

@@ -1,0 +1,102 @@
+"""Each station's part of the page: its decisions, its fares and its booking curve."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rm_pipeline import recommended
+from rm_pipeline.arrays import Floats
+from rm_pipeline.months import WEEKDAYS
+from rm_pipeline.reporting import charts
+from rm_pipeline.reporting.results import MonthResults
+
+
+def station_views(results: MonthResults) -> list[dict[str, Any]]:
+    """The largest revenue first."""
+    views = [_station(results, station) for station in results.stations]
+    return sorted(views, key=lambda view: -view["revenue"])
+
+
+def table_days(results: MonthResults) -> list[int]:
+    """The booking days that the page lists fares for. `fares.csv` has them all."""
+    return sorted({1, *(last for _, last in results.settings.choice_periods)})
+
+
+def _by_weekday(rows: pd.DataFrame, column: str, horizon: int) -> Floats:
+    grid = np.full((7, horizon), np.nan)
+    grid[rows["weekday"].to_numpy() - 1, rows["booking_day"].to_numpy() - 1] = rows[column]
+    return grid
+
+
+def _station(results: MonthResults, station: str) -> dict[str, Any]:
+    horizon = results.settings.horizon
+    sales, curve, schedule, summary, draws, response, average = (
+        results.of_station(name, station)
+        for name in (
+            "daily_bookings", "demand_curve", "fare_schedule", "fare_summary",
+            "gain_draws", "price_response", "average_fares",
+        )
+    )  # fmt: skip
+    fares = {"today": _by_weekday(curve, "current_fare", horizon)}
+    decisions, reasons = {}, {}
+    for method in "paper", "recommended":
+        fares[method] = _by_weekday(schedule[schedule["method"] == method], "fare", horizon)
+        decisions[method] = summary[summary["method"] == method].to_dict("records")
+        reasons[method] = _grouped_reasons(decisions[method])
+    bookings = np.nan_to_num(_by_weekday(curve, "expected_bookings", horizon))
+    proposed = np.where(np.isnan(fares["recommended"]), fares["today"], fares["recommended"])
+    paid_today = np.nansum(bookings * fares["today"])
+
+    every_fare = np.array(list(fares.values()))
+    sold = not np.isnan(every_fare).all()
+    scale = charts.ticks(np.nanmin(every_fare), np.nanmax(every_fare)) if sold else []
+    listed = np.array(table_days(results)) - 1
+    weekdays = [
+        {
+            **decision,
+            "name": WEEKDAYS[day],
+            "fares": {name: grid[day, listed] for name, grid in fares.items()},
+            "chart": sold
+            and charts.over_the_sale(
+                {name: grid[day] for name, grid in fares.items() if not np.isnan(grid[day]).all()},
+                horizon,
+                scale,
+            ),
+        }
+        for day, decision in enumerate(decisions["recommended"])
+    ]
+    booked = average["bookings"].to_numpy().cumsum()
+    return {
+        "name": station,
+        "sold": sold,
+        "bookings": int(sales["bookings"].sum()),
+        "revenue": float(sales["revenue"].sum()),
+        "adopted": sum(day["decision"] == "adopt" for day in weekdays),
+        "uplift": recommended.total_uplift(draws) if len(draws) else (0.0, 0.0, 0.0),
+        "fare_change_pct": paid_today and 100 * (np.nansum(bookings * proposed) / paid_today - 1),
+        "response": {row["period"]: row for row in response.to_dict("records")},
+        "weekdays": weekdays,
+        "reasons": reasons,
+        "booking_curve": len(booked)
+        and charts.over_the_sale(
+            {"actual": booked / booked[-1]}, horizon, [0, 0.5, 1], charts.percent_label
+        ),
+    }
+
+
+def _grouped_reasons(decisions: list[dict[str, Any]]) -> list[dict[str, str]]:
+    """Weekdays with the same decision for the same reason share a line."""
+    days: dict[tuple[str, str], list[str]] = {}
+    for row in decisions:
+        days.setdefault((row["decision"], row["reason"]), []).append(
+            WEEKDAYS[row["weekday"] - 1][:3]
+        )
+    return [
+        {
+            "decision": decision,
+            "reason": reason,
+            "days": ", ".join(names) if len(names) < 7 else "Every day",
+        }
+        for (decision, reason), names in days.items()
+    ]

@@ -1,0 +1,86 @@
+"""Write a month's report files."""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from rm_pipeline.months import WEEKDAYS, month_name
+from rm_pipeline.reporting import exports, extensions, formats, model_tables
+from rm_pipeline.reporting.results import MonthResults
+from rm_pipeline.reporting.stations import station_views, table_days
+from rm_pipeline.reporting.summary import summarise
+
+REPORT_FILES = ("index.html", "fares.csv", "price_test.csv", "summary.json")
+_REJECTED_ROWS_SHOWN = 50
+
+
+def write_report(results: MonthResults, folder: Path) -> dict[str, Any]:
+    """Write `REPORT_FILES` into a folder, and return the headline figures."""
+    summary = summarise(results)
+    page, fares, price_test, document = (folder / name for name in REPORT_FILES)
+    page.write_text(_page(results, summary), encoding="utf-8")
+    exports.write_csv(exports.coming_fares(results), fares)
+    exports.write_csv(exports.test_fares(results), price_test)
+    document.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    return {"headline": summary["headline"], "uplift_pct": summary["recommended"]["uplift_pct"]}
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("rm_pipeline.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters = formats.number, formats.percent, formats.share, formats.coefficient, month_name
+    environment.filters |= {function.__name__: function for function in filters}
+    return environment
+
+
+def _page(results: MonthResults, summary: dict[str, Any]) -> str:
+    stations = [
+        view
+        | {
+            "demand": model_tables.demand_table(results, view["name"]),
+            "segments": extensions.segments(results, view["name"]),
+        }
+        for view in station_views(results)
+    ]
+    totals = ["rows", "rows_within_horizon", "fares", "accommodation_charges"]
+    template = _environment().get_template("page.html")
+    return template.render(
+        results=results,
+        settings=results.settings,
+        summary=summary,
+        money=lambda value, decimals=0: formats.money(value, results.settings.currency, decimals),
+        weekdays=WEEKDAYS,
+        stations=stations,
+        table_days=table_days(results),
+        choice_models=model_tables.choice_tables(results),
+        improvements=model_tables.improvement_tables(results),
+        validation=extensions.validation(results),
+        cancellations=extensions.cancellations(results),
+        test_plan=extensions.price_test(results, "price_test_summary"),
+        test_result=extensions.price_test(results, "price_test_result"),
+        outcomes=results.row_accounting.groupby("outcome")[totals].sum().to_dict("index"),
+        rejected=_rejected(results),
+    )
+
+
+def _rejected(results: MonthResults) -> list[dict[str, Any]]:
+    hashes = [source.sha256 for source in results.sources if source.reading.rejected]
+    if not hashes:
+        return []
+    rows = pq.read_table(
+        results.rejected_rows,
+        columns=["file", "line", "reason"],
+        filters=[("file_sha256", "in", hashes)],
+        partitioning=None,
+    )
+    return list(rows.slice(0, _REJECTED_ROWS_SHOWN).to_pylist())

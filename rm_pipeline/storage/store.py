@@ -1,0 +1,125 @@
+"""The output folder: its layout, its format version and its lock."""
+
+import json
+import shutil
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from uuid import uuid4
+
+from filelock import FileLock, Timeout
+
+from rm_pipeline.errors import InputError
+from rm_pipeline.storage.atomic import write_atomically
+from rm_pipeline.storage.partitions import Partition, station_key
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Store:
+    """Paths in one output folder. Change the folder only while holding `lock()`."""
+
+    root: Path
+
+    @property
+    def state(self) -> Path:
+        """The pipeline's own files: the catalog, parsed extracts and the lock."""
+        return self.root / ".state"
+
+    @property
+    def scratch(self) -> Path:
+        """Files being written. Whatever a killed run left here is removed by the next."""
+        return self.state / "scratch"
+
+    @property
+    def rejected_rows(self) -> Path:
+        """The rows of all extracts that could not be read."""
+        return self.root / "rejected_rows" / "data.parquet"
+
+    def table_file(self, table: str, partition: Partition) -> Path:
+        """A partition is one file, so one rename replaces it."""
+        month, key = partition.month, station_key(partition.station)
+        return self.root / table / f"month={month}" / f"station={key}" / "data.parquet"
+
+    def report_folder(self, month: str) -> Path:
+        """Where a month's page, fares and summary go."""
+        return self.root / "reports" / month
+
+    def check_format(self) -> None:
+        """Refuse a folder that this release cannot read."""
+        stamp = self.root / "format.json"
+        if not stamp.exists():
+            return
+        try:
+            version = int(json.loads(stamp.read_bytes())["format_version"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{stamp} holds no format version, so this may not be an output folder of "
+                "rm-pipeline. Choose another folder."
+            ) from None
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.root} has format version {version}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade rm-pipeline, or choose another output folder."
+            )
+
+    @contextmanager
+    def lock(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
+        """Be the only writer. Re-entrant; the system releases the lock of a killed process."""
+        self.check_format()
+        try:
+            self.state.mkdir(parents=True, exist_ok=True)
+        except (NotADirectoryError, FileExistsError, PermissionError) as error:
+            raise InputError(
+                f"Cannot use {self.root} as the output folder: {error.strerror}. "
+                "Choose a folder that you can write to."
+            ) from None
+        lock = FileLock(self.state / "lock", is_singleton=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            on_wait()
+            lock.acquire()
+        try:
+            if lock.lock_counter == 1:
+                shutil.rmtree(self.scratch, ignore_errors=True)
+                self.write_json(self.root / "format.json", {"format_version": FORMAT_VERSION})
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        """A private folder on the store's file system."""
+        folder = self.scratch / uuid4().hex
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def write(self, target: Path, content: bytes) -> None:
+        """Replace a file atomically."""
+        write_atomically(target, content, self.scratch)
+
+    def write_json(self, target: Path, document: object) -> None:
+        """Replace a JSON file atomically."""
+        self.write(target, (json.dumps(document, indent=2) + "\n").encode())
+
+    def remove(self, folder: Path) -> None:
+        """Remove a folder in one step, so that a kill cannot leave half of it."""
+        if folder.exists():
+            with self.staging() as trash:
+                folder.rename(trash / "removed")
+
+    def keep_only(self, tables: Collection[str], month: str, stations: Collection[str]) -> None:
+        """Remove the month's partitions for other stations; with none, the report too."""
+        kept = {f"station={station_key(station)}" for station in stations}
+        for folder in (self.root / table / f"month={month}" for table in tables):
+            for partition in folder.glob("station=*") if kept else [folder]:
+                if partition.name not in kept:
+                    self.remove(partition)
+        if not kept:
+            self.remove(self.report_folder(month))
