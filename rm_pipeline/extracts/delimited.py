@@ -25,6 +25,7 @@ from rm_pipeline.extracts.words import counted
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _SAMPLE_ROWS = 200
+_UNWRITTEN = bytes(64)  # space that a download reserved and never filled
 _BLANK_LINES = re.compile(rb"\n+")
 _SPLIT_AMOUNT = re.compile(r"\D*\d{1,3},(?:\d{3}(?:\.\d+)?|\d\d?)\D*")
 
@@ -178,6 +179,8 @@ class _Splitter:
             text = rest + block
             rest = text[self._take(text[: text.rfind(b"\n") + 1], more_to_come=True) :]
             self._ledger.stop_if_hopeless(self._spool.rows)
+        if rest.endswith(_UNWRITTEN):
+            raise truncated(self._line + rest.count(b"\n"))
         rows = self._spool.rows
         self._lacks_line_end = bool(rest) and not rest.endswith(b"\n")
         self._take(rest + b"\n" * self._lacks_line_end, more_to_come=False)

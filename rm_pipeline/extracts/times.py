@@ -26,10 +26,12 @@ def without_date_sql(text: str) -> str:
 
 def read_times(texts: Collection[str]) -> dict[str, time | Unreadable | None]:
     """The meaning of every text in a column. A bare number is read like its neighbours."""
-    words = {text: re.sub(r"^(\d+)\.0$", r"\1", plain(text)) for text in texts}
+    clocks = {text: re.sub(_LEADING_DATE, r"\1", text) for text in texts if not _is_no_time(text)}
+    words = {text: re.sub(r"^(\d+)\.0$", r"\1", plain(clock)) for text, clock in clocks.items()}
     numbers = [word for word in words.values() if re.fullmatch(r"[\d.,]+", word)]
     # Spreadsheets keep a time as a fraction of a day: 0.25 is 06:00.
-    fractions = any(_DAY_FRACTION.fullmatch(word) and len(word) > 4 for word in numbers)
+    dotted = [word for word in numbers if not word.isdigit()]
+    fractions = 2 * sum(bool(_DAY_FRACTION.fullmatch(word)) for word in dotted) > len(dotted)
     digits = 6 if any(word.isdigit() and len(word) > 4 for word in numbers) else 4
     padded = any(word.isdigit() and len(word) > 2 for word in numbers)
 
@@ -43,7 +45,12 @@ def read_times(texts: Collection[str]) -> dict[str, time | Unreadable | None]:
     # Where many numbers are no clock times, the rest are minutes or decimal hours too.
     if sum(meanings[word] == _NOT_A_TIME for word in numbers) > max(1, len(numbers) / 10):
         meanings |= dict.fromkeys(numbers, _NOT_A_TIME)
-    return {text: None if is_blank(text) else meanings[word] for text, word in words.items()}
+    return {text: meanings[words[text]] if text in words else None for text in texts}
+
+
+def _is_no_time(text: str) -> bool:
+    """A blank, or a timestamp that has only its date."""
+    return is_blank(text) or re.fullmatch(r"\d{4}-\d\d-\d\d", text) is not None
 
 
 def _read_clock(word: str) -> time | Unreadable:

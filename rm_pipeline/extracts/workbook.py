@@ -39,7 +39,7 @@ def open_workbook(path: Path, sheet: str | None, ledger: Ledger, scratch: Path) 
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
             _, chosen, top = _choose_sheet(workbook, sheet, ledger)
             rows = chosen.to_python(skip_empty_area=False)
-    except (CalamineError, CalamineSheet, zipfile.BadZipFile, zlib.error, EOFError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise InputError(
             f"it is truncated, damaged, locked or no workbook ({error}). "
             "Fetch it again, and unpack it if it is an archive."
@@ -75,8 +75,9 @@ def _choose_sheet(workbook: CalamineWorkbook, name: str | None, ledger: Ledger) 
         candidate for candidate in complete if candidate.sheet.name not in hidden
     ] or complete
     if len(complete) > 1:
+        rivals = listed(candidate.sheet.name for candidate in complete)
         raise InputError(
-            f"the sheet is ambiguous: {listed(c.sheet.name for c in complete)} all hold the columns. "
+            f"the sheet is ambiguous: {rivals} all hold the columns. "
             "Set extract.sheet, or save each sheet as a file of its own."
         )
     chosen = max(complete or candidates, key=lambda candidate: candidate.rank)

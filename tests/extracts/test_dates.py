@@ -131,6 +131,12 @@ def test_midnight_noon_and_no_time():
     assert result.reasons == {9: "departure_time '7:61' is not a time of day"}
 
 
+def test_short_fractions_of_a_day_and_short_timestamps():
+    written = ["0.25", "0.5", "3/1/09 7:05", "2009-03-13"]
+    times = read(table(departure_time=written)).column("departure_time")
+    assert times == [time(6), time(12), time(7, 5), None]
+
+
 def test_minutes_since_midnight_are_not_taken_for_clock_times():
     with pytest.raises(InputError, match="'420' is not a time of day"):
         read(table(departure_time=["420", "480", "588", "600"]))

@@ -88,6 +88,7 @@ def test_an_unusual_separator():
         text(HEADER, LINE) + LINE[:-5],
         text(HEADER, LINE) + LINE[:-5] + '"123',
         text(HEADER, LINE) + "A",
+        text(HEADER, LINE) + "\0" * 100,
         (text(HEADER, LINE) + "A2,Zü").encode()[:-1],
         text(HEADER, LINE).encode("utf-16")[:-1],
         gzip.compress(text(HEADER, LINE).encode())[:-12],
