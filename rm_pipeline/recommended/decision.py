@@ -126,8 +126,9 @@ def _propose(
         gain = _with_misfit(judge.revenue(fares) - current, current, response)
         limits = _limits(judge, rules, station, cents / 100)
         shares = gain / np.maximum(current.mean(axis=0), 1e-12)
+        confidence = _required(response, settings.recommended.confidence)
         verdicts = [
-            _verdict(share, limit, settings.recommended.confidence)
+            _verdict(share, limit, confidence)
             for share, limit in zip(shares.T, limits, strict=True)
         ]
     for weekday in np.flatnonzero(all_frozen):
@@ -135,6 +136,13 @@ def _propose(
     for weekday in np.flatnonzero(model.bookings[0].sum(axis=1) == 0):
         verdicts[weekday] = "excluded", "Nothing was sold for departures on this weekday."
     return _Proposal(current, gain, fares, verdicts)
+
+
+def _required(response: StationResponse, confidence: float) -> float:
+    """The burden of proof, which rises to certainty as the answer comes to rest on the prior."""
+    return float(
+        confidence + (1 - confidence) * response.price_response["prior_share"].iloc[0] ** 2
+    )
 
 
 def _with_misfit(gain: Floats, current: Floats, response: StationResponse) -> Floats:
@@ -148,7 +156,7 @@ def _verdict(gain: Floats, limit: str | None, confidence: float) -> tuple[str, s
     """The decision and its reason, from draws of the gain as a share of revenue."""
     chance, (low, high) = (gain > 0).mean(), np.quantile(gain, INTERVAL)
     figures = f"{gain.mean():+.1%} (90% interval {low:+.1%} to {high:+.1%})"
-    if gain.mean() >= _LEAST_GAIN and chance >= confidence:
+    if gain.mean() >= _LEAST_GAIN and chance > confidence:
         return "adopt", f"Expected gain {figures}; a gain is {min(chance, 0.99):.0%} likely."
     if gain.mean() >= _LEAST_GAIN:
         return "hold", (

@@ -8,18 +8,20 @@ from rm_pipeline.config import Settings
 from rm_pipeline.recommended.likelihood import MonthFit
 from rm_pipeline.recommended.response import INTERVAL
 from rm_pipeline.recommended.shape import LOST, MOVED, Blocks, response_operators
+from rm_pipeline.recommended.tables import PRICE_RESPONSE
 from rm_pipeline.recommended.variation import ratio
 
 
 def price_response(
-    draws: Floats | None, curve: pd.DataFrame, basis: str, findings: str, settings: Settings
+    draws: Floats | None, curve: pd.DataFrame, settings: Settings, **context: str | float
 ) -> pd.DataFrame:
-    """One row for each demand period and one for the whole sale, in order of their last day.
+    """One row for the whole sale, and then one for each demand period.
 
-    `draws` is (2, draws, terms), or None where the data do not measure the response.
+    `draws` is (2, draws, terms), or None where the data do not measure the response. `context`
+    holds the columns that all rows share.
     """
     whole = (1, settings.horizon)
-    periods = sorted({whole, *settings.demand_periods}, key=lambda period: period[::-1])
+    periods = list(dict.fromkeys([whole, *settings.demand_periods]))
     first, last = np.array(periods).T
     names = ["all" if period == whole else "{}-{}".format(*period) for period in periods]
     table = {"period": names, "first_day": first, "last_day": last}
@@ -29,14 +31,15 @@ def price_response(
             [np.nan] * 3 if values is None else [values.mean(0), *np.quantile(values, INTERVAL, 0)]
         )
         table |= dict(zip((name, f"{name}_low", f"{name}_high"), figures, strict=True))
-    words = {"identified": draws is not None, "identified_by": basis, "findings": findings}
-    return pd.DataFrame(table | words)
+    return pd.DataFrame(table | context | {"identified": draws is not None})[PRICE_RESPONSE.names]
 
 
 def nothing_sold(settings: Settings) -> pd.DataFrame:
     """The table of a station whose bookings were all made before the horizon."""
     basis = f"Nothing was sold within the horizon of {settings.horizon} days."
-    return price_response(None, pd.DataFrame(), basis, "", settings)
+    return price_response(
+        None, pd.DataFrame(), settings, prior_share=1.0, identified_by=basis, findings=""
+    )
 
 
 def findings(fit: MonthFit, station: int, informed: float) -> str:

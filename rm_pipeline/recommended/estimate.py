@@ -35,37 +35,43 @@ def estimate_response(
     station (null for every station) and a column a fact. `evidence` has a price test's station,
     elasticity and std_error, and `changes` its station, departure_date, booking_day and log_change.
     """
-    no_draws = RESPONSE_DRAWS.empty_table().to_pandas()
     unsold = StationResponse(
-        describe.nothing_sold(settings), DEMAND_CURVE.empty_table().to_pandas(), no_draws
+        describe.nothing_sold(settings), DEMAND_CURVE.empty_table().to_pandas(), _draws_frame(None)
     )
-    responses = dict.fromkeys(
-        sorted(cells.loc[cells["month"] == month, "station"].unique()), unsold
-    )
+    stations = sorted(cells.loc[cells["month"] == month, "station"].unique())
     fits = _fit_months(cells, month, coverage, settings, facts, changes)
-    if month not in fits:
-        return responses
-    current = fits[month]
-    stations = sorted({station for fit in fits.values() for station in fit.panel.stations})
-    observed, log_fares = _by_station(list(fits.values()), stations)
-    shared = np.sum([fit.across_dates for fit in fits.values()], axis=0)
+    responses = _responses(list(fits.values()), evidence, settings) if month in fits else {}
+    return {station: responses.get(station, unsold) for station in stations}
+
+
+def _responses(
+    fits: list[MonthFit], evidence: pd.DataFrame | None, settings: Settings
+) -> dict[str, StationResponse]:
+    """The responses of the last month's stations."""
+    current = fits[-1]
+    stations = sorted({station for fit in fits for station in fit.panel.stations})
+    observed, log_fares = _by_station(fits, stations)
+    shared = np.sum([fit.across_dates for fit in fits], axis=0)
     tested = _price_tests(evidence, current, stations)
-    basis = identify(list(fits.values()), observed.sum(axis=(0, 1)) + shared, tested)
-    if basis.identified:
-        usable = float(basis.from_history)
-        posterior = draw_posterior(
-            usable * observed + tested, usable * shared, log_fares, usable * current.leak
-        )
+    basis = identify(fits, observed.sum(axis=(0, 1)) + shared, tested)
+    posterior = None
+    if basis.from_history:
+        posterior = draw_posterior(observed + tested, shared, log_fares, current.leak)
+    elif basis.from_test:
+        posterior = draw_posterior(tested, np.zeros_like(shared), log_fares, 0)
+    informed = posterior.informed if posterior and basis.from_history else 0
+    responses = {}
     for index, (station, curve) in enumerate(demand_curves(current).items()):
-        if basis.identified:
-            draws = posterior.responses[stations.index(station)]
-            findings = describe.findings(current, index, posterior.informed * usable)
-            frame = _draws_frame(draws)
-        else:
-            draws, findings = None, describe.findings(current, index, 0)
-            frame = no_draws
-        table = describe.price_response(draws, curve, basis.words, findings, settings)
-        responses[station] = StationResponse(table, curve, frame)
+        draws = posterior.responses[stations.index(station)] if posterior else None
+        table = describe.price_response(
+            draws,
+            curve,
+            settings,
+            prior_share=posterior.unresolved if posterior else 1.0,
+            identified_by=basis.words,
+            findings=describe.findings(current, index, informed),
+        )
+        responses[station] = StationResponse(table, curve, _draws_frame(draws))
     return responses
 
 
@@ -123,8 +129,10 @@ def _price_tests(evidence: pd.DataFrame | None, fit: MonthFit, stations: list[st
     return grams
 
 
-def _draws_frame(responses: Floats) -> pd.DataFrame:
+def _draws_frame(responses: Floats | None) -> pd.DataFrame:
     """A station's draws, with the doubts that no extract settles. Stations share those."""
+    if responses is None:
+        return RESPONSE_DRAWS.empty_table().to_pandas()
     generator = np.random.default_rng(1)
     curvature = generator.beta(1.3, 1.1, DRAWS).clip(0.01)
     fare_error, misfit = generator.standard_normal((2, DRAWS))

@@ -8,7 +8,6 @@ from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended.likelihood import MonthFit
 from rm_pipeline.recommended.prior import HIDDEN, moments
 from rm_pipeline.recommended.shape import LOST, TERMS
-from rm_pipeline.recommended.variation import weighted_mean
 
 _LEAST_BOOKINGS = 300
 _LEAST_MOVE = 0.01
@@ -16,8 +15,9 @@ _LEAST_MOVE = 0.01
 _LEAST_CLARITY = 4.0
 # Standard errors by which bookings must fall where fares rise.
 _LEAST_T = 2.0
-# The variance of bookings over a Poisson's, beyond which they come in parties or blocks.
-_LUMPY = 2.0
+# Bookings come in lumps when a cell's variance is this much above a Poisson's, as a multiple of
+# the mean or of its square; and lumps may have fares of their own when fares scatter this much.
+_LUMPY_SAMPLING, _LUMPY_CELL, _SCATTER = 0.5, 0.16, 0.1
 # The largest standard error with which a price test stands on its own.
 _TEST_ERROR = 0.5
 
@@ -29,11 +29,6 @@ class Basis:
     from_history: bool
     from_test: bool
     words: str
-
-    @property
-    def identified(self) -> bool:
-        """Whether anything measures the response."""
-        return self.from_history or self.from_test
 
 
 def identify(fits: list[MonthFit], observed: Floats, tested: Floats) -> Basis:
@@ -51,7 +46,7 @@ def identify(fits: list[MonthFit], observed: Floats, tested: Floats) -> Basis:
 
 
 def _obstacle(fits: list[MonthFit], observed: Floats) -> str | None:
-    bookings = sum(fit.panel.bookings.sum() for fit in fits)
+    bookings = sum(_sizes(fits))
     if bookings < _LEAST_BOOKINGS:
         return f"Too few bookings ({bookings:.0f} at all stations) to measure a response to fares."
     clarity = np.linalg.norm([fit.fares.clarity for fit in fits])
@@ -60,7 +55,7 @@ def _obstacle(fits: list[MonthFit], observed: Floats) -> str | None:
             "Posted fares did not move between comparable departures, beyond any reaction to "
             "bookings on hand, so the data say nothing about the response to fares."
         )
-    if np.mean([fit.shocks.sampling for fit in fits]) > _LUMPY:
+    if _lumpy(fits):
         return (
             "Bookings come in parties or blocks, which may have fares of their own, so a "
             "difference in the fares paid cannot be taken for a change in the posted fare."
@@ -71,6 +66,17 @@ def _obstacle(fits: list[MonthFit], observed: Floats) -> str | None:
             "too little, or followed demand, or the fares paid may differ only by who bought."
         )
     return None
+
+
+def _lumpy(fits: list[MonthFit]) -> bool:
+    """Whether fares may be low because a booking is large, and not the other way round."""
+    months = [(fit.shocks.sampling - 1, fit.shocks.cell, fit.panel.noise.mean()) for fit in fits]
+    sampling, cell, noise = np.average(months, axis=0, weights=_sizes(fits))
+    return bool(sampling / _LUMPY_SAMPLING + cell / _LUMPY_CELL > 1 and noise > _SCATTER**2)
+
+
+def _sizes(fits: list[MonthFit]) -> list[float]:
+    return [fit.panel.bookings.sum() for fit in fits]
 
 
 def _strength(gram: Floats) -> float:
@@ -93,8 +99,7 @@ def _moves(fits: list[MonthFit]) -> Floats:
     variances = [
         (np.diag(fit.fares.variation.lasting).mean(), fit.fares.variation.cell) for fit in fits
     ]
-    sizes = np.array([[fit.panel.bookings.sum()] for fit in fits])
-    return np.asarray(np.sqrt(weighted_mean(np.array(variances), sizes, 0)[0]))
+    return np.asarray(np.sqrt(np.average(variances, axis=0, weights=_sizes(fits))))
 
 
 def _sources(fits: list[MonthFit]) -> str:

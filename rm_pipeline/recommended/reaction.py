@@ -9,6 +9,8 @@ from rm_pipeline.recommended.variation import ratio, weighted_mean
 # Standard errors by which a term must improve the fit to be taken into the operator's rule.
 _LEAST_T = 3.0
 _MOST_TERMS = 6
+# A reaction that moves log fares by less than this is rounding, or an echo of the fit itself.
+_LEAST_REACTION = 0.007
 
 
 def estimate_reaction(panel: Panel, expected: Floats, gap: Floats, weight: Floats) -> Floats:
@@ -19,6 +21,8 @@ def estimate_reaction(panel: Panel, expected: Floats, gap: Floats, weight: Float
     terms, the best first, for as long as they help. It is zero if fares rise with none of them.
     """
     terms = _bookings_on_hand(panel, expected)
+    # The rule should fit best where the evidence on demand comes from.
+    weight = weight * np.sqrt(expected.sum(axis=2, keepdims=True))
     root = np.sqrt(weight)
     columns = root * (terms - weighted_mean(terms, weight, 3))
     columns = columns.reshape(len(terms), -1, len(panel.blocks))
@@ -26,7 +30,8 @@ def estimate_reaction(panel: Panel, expected: Floats, gap: Floats, weight: Float
     chosen = _select(columns.copy(), outcome)
     design = columns[chosen].reshape(len(chosen), gap.size)
     slopes = np.linalg.solve(design @ design.T, design @ outcome.ravel())
-    return np.tensordot(slopes, terms[chosen], axes=1)
+    reaction = np.tensordot(slopes, terms[chosen], axes=1)
+    return reaction * ((expected * reaction**2).sum() > expected.sum() * _LEAST_REACTION**2)
 
 
 def _select(columns: Floats, outcome: Floats) -> list[int]:
@@ -65,6 +70,7 @@ def _bookings_on_hand(panel: Panel, expected: Floats) -> Floats:
         ahead, pace = (sold - due) / size, (sold - due) / (due + 3)
         terms += [np.log((sold + ballast) / (due + ballast)) for ballast in (1, 5, 25)]
         terms += [ahead, ahead * sold / size, ahead * panel.blocks.position]
+        terms += [(sold - due) / (due[..., -1:] + expected[..., -1:] + 1)]
         terms += [pace, pace * panel.blocks.position, np.tanh(2 * pace), np.tanh(6 * pace)]
         terms += [(sold - due) / (due + 0.15 * size), (sold - due).sum(axis=0) / size.sum()]
     stacked = np.array(np.broadcast_arrays(*terms))

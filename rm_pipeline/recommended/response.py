@@ -31,13 +31,15 @@ class StationResponse:
     def from_frames(cls, frames: Mapping[str, pd.DataFrame]) -> Self:
         """The response that `to_frames` gave, whatever the order of the rows."""
         keys = {
-            "price_response": ["last_day", "first_day"],
+            "price_response": ["first_day", "last_day"],
             "demand_curve": ["weekday", "booking_day"],
             "response_draws": ["weekend", "draw"],
         }
         return cls(
             **{
-                name: frames[name][schema.names].sort_values(keys[name], ignore_index=True)
+                name: frames[name][schema.names].sort_values(
+                    keys[name], ascending=[True, name != "price_response"], ignore_index=True
+                )
                 for name, schema in RESPONSE_TABLES.items()
             }
         )

@@ -37,6 +37,7 @@ PRICE_RESPONSE = _schema(
     ("moved", _NUMBER, "Percent of a day's bookings that move when its fare alone rises by 1%."),
     ("moved_low", _NUMBER, "The lower end of its 90% interval."),
     ("moved_high", _NUMBER, "The upper end of its 90% interval."),
+    ("prior_share", _NUMBER, "The share of the prior's doubt about the elasticity that remains."),
     ("identified", pa.bool_(), "Whether the data measure the response. If not, it is null."),
     ("identified_by", _TEXT, "The variation in fares that measures it, or why there is none."),
     ("findings", _TEXT, "What was detected: reaction, sell-outs, discounts, facts used."),
