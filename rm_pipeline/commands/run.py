@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import rich.progress
 from rich.console import Console
@@ -9,8 +10,11 @@ from rich.console import Console
 from rm_pipeline.config import Settings
 from rm_pipeline.intake.catalog import parsed_folder
 from rm_pipeline.intake.sources import rejected_lines
-from rm_pipeline.orchestration.launch import Outcome, launch
+from rm_pipeline.pipeline.pool import process_pool
 from rm_pipeline.pipeline.progress import Progress
+
+if TYPE_CHECKING:
+    from rm_pipeline.orchestration.launch import Outcome
 
 _MONTHS_LISTED = 6
 
@@ -42,14 +46,19 @@ def run_and_summarise(
 ) -> None:
     """The last line is the path of the latest report."""
     console = Console(stderr=True)
-    with rich.progress.Progress(
+    bar = rich.progress.Progress(
         console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
-    ) as bar:
+    )
+    operations = settings.operations
+    with process_pool(1 if operations.scheduler else operations.processes), bar:
+        # Imported here, so that Dagster loads while the pool loads its own libraries.
+        from rm_pipeline.orchestration.launch import launch
+
         outcome = launch(settings, months, stations, _Terminal(bar))
     print("\n".join(_summary(outcome)))
 
 
-def _summary(outcome: Outcome) -> Iterator[str]:
+def _summary(outcome: "Outcome") -> Iterator[str]:
     store, catalog = outcome.store, outcome.catalog
     sources = catalog.sources
     read, rejected = (

@@ -22,29 +22,32 @@ def fit_demand(daily_bookings: pd.DataFrame, periods: Periods) -> pd.DataFrame:
     has no estimate, and its `note` says why.
     """
     horizon = periods[-1][1]
+    day, weekday, bookings, fare = (
+        daily_bookings[name].to_numpy(float)
+        for name in ("booking_day", "weekday", "bookings", "mean_fare")
+    )
     rows = []
     for period, (first, last) in enumerate(periods, start=1):
-        sales = daily_bookings[daily_bookings["booking_day"].between(first, last)]
+        sold = (day >= first) & (day <= last)
+        terms = _regressors(day[sold], weekday[sold], fare[sold], horizon)
         rows += [
-            {"period": period, "observations": len(sales), **row}
-            for row in _fit_period(sales, horizon)
+            {"period": period, "observations": int(sold.sum()), **row}
+            for row in _fit_period(bookings[sold], terms)
         ]
     return pd.DataFrame(rows, columns=[*_COLUMNS, "note"])
 
 
-def _fit_period(sales: pd.DataFrame, horizon: int) -> list[dict[str, object]]:
+def _fit_period(bookings: Floats, terms: dict[str, Floats]) -> list[dict[str, object]]:
     # statsmodels takes over a second to import, which a run with nothing to fit need not pay.
     from statsmodels.regression.linear_model import OLS
 
-    if sales.empty:
+    if not len(bookings):
         return [{"term": "fare", "note": "Nothing was sold in this period."}]
-    terms = _regressors(sales, horizon)
     kept = _independent(terms)
-    if len(sales) <= len(kept):
-        note = f"{len(sales)} days with a sale are too few to fit {len(kept)} terms."
+    if len(bookings) <= len(kept):
+        note = f"{len(bookings)} days with a sale are too few to fit {len(kept)} terms."
         return [{"term": "fare", "note": note}]
 
-    bookings = sales["bookings"].to_numpy(float)
     fit = OLS(bookings, np.column_stack([terms[name] for name in kept]), hasconst=True).fit()
     # A perfect fit leaves only rounding, whose sign must not pass for a response to fares.
     estimates = np.where(np.abs(fit.params) < _ROUNDING, 0.0, fit.params)
@@ -62,19 +65,17 @@ def _fit_period(sales: pd.DataFrame, horizon: int) -> list[dict[str, object]]:
     return [{"term": name, "r_squared": r_squared, **fitted.get(name, dropped)} for name in terms]
 
 
-def _regressors(sales: pd.DataFrame, horizon: int) -> dict[str, Floats]:
+def _regressors(day: Floats, weekday: Floats, fare: Floats, horizon: int) -> dict[str, Floats]:
     """The fare comes last, so that it is the term dropped when the others explain it."""
-    day = sales["booking_day"].to_numpy(int)
-    weekday = sales["weekday"].to_numpy(int)
-    days = np.unique(day)
-    terms = {"const": np.ones(len(sales))}
+    days = np.unique(day).astype(int)
+    terms = {"const": np.ones(len(day))}
     # `advance_sq` is collinear with a full set of day dummies, so it takes the first one's place.
     if len(days) >= 3:
-        terms["advance_sq"] = (horizon - day).astype(float) ** 2
+        terms["advance_sq"] = (horizon - day) ** 2
         days = days[1:]
     terms |= {name: (weekday == n) * 1.0 for n, name in enumerate(WEEKDAY_TERMS, start=1)}
     terms |= {f"day_{n}": (day == n) * 1.0 for n in days[:-1]}
-    terms["fare"] = sales["mean_fare"].to_numpy(float)
+    terms["fare"] = fare
     return terms
 
 
@@ -95,16 +96,22 @@ def _independent(terms: dict[str, Floats]) -> list[str]:
 
 def why_unusable(demand_model: pd.DataFrame) -> str | None:
     """The reason for which the paper's method excludes the station, if it does."""
-    fitted = demand_model.groupby("period")["estimate"].count() > 0
-    if not fitted.all():
-        periods = ", ".join(str(period) for period in fitted.index[~fitted])
-        return f"Too few sales to fit a demand function in booking period {periods}."
-    fare = demand_model.loc[demand_model["term"] == "fare", "estimate"]
-    if fare.isna().all():
+    estimates = _estimates(demand_model)
+    if unfitted := [str(period) for period, beta in estimates.items() if not beta]:
+        return f"Too few sales to fit a demand function in booking period {', '.join(unfitted)}."
+    fare = [beta["fare"] for beta in estimates.values() if "fare" in beta]
+    if not fare:
         return "The fare never varied apart from the booking day and the weekday."
-    if not (fare < 0).any():
-        return "No booking period has a negative fare coefficient."
-    return None
+    return None if min(fare) < 0 else "No booking period has a negative fare coefficient."
+
+
+def _estimates(demand_model: pd.DataFrame) -> dict[int, dict[str, float]]:
+    """By period and term, without the terms that have none."""
+    estimates: dict[int, dict[str, float]] = {}
+    columns = (demand_model[name].tolist() for name in ("period", "term", "estimate"))
+    for period, term, estimate in zip(*columns, strict=True):
+        estimates.setdefault(period, {}).update({} if pd.isna(estimate) else {term: estimate})
+    return estimates
 
 
 @dataclass(frozen=True)
@@ -121,10 +128,9 @@ class LinearDemand:
         """The functions in a table with `period`, `term` and `estimate`."""
         horizon = periods[-1][1]
         intercept, slope = np.zeros((7, horizon)), np.zeros(horizon)
-        estimated = demand_model.dropna(subset="estimate")
+        estimates = _estimates(demand_model)
         for period, (first, last) in enumerate(periods, start=1):
-            rows = estimated[estimated["period"] == period]
-            beta = dict(zip(rows["term"], rows["estimate"], strict=True))
+            beta = estimates[period]
             by_weekday = np.array([beta.get(name, 0.0) for name in WEEKDAY_TERMS] + [0.0])
             for day in range(first, last + 1):
                 intercept[:, day - 1] = (

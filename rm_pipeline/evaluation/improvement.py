@@ -1,5 +1,6 @@
 """The paper's "improvement", and its split into forecast error and pricing gain."""
 
+import numpy as np
 import pandas as pd
 
 REVENUES = ["actual_revenue", "model_revenue", "model_revenue_at_actual_fares"]
@@ -11,8 +12,8 @@ def with_improvement(revenues: pd.DataFrame) -> pd.DataFrame:
     The forecast error is what the model would claim with no fare changed. Only the rest, the
     pricing gain, comes from the new fares.
     """
-    actual, new, unchanged = (revenues[name] for name in REVENUES)
-    percent = 100 / actual.where(actual > 0)
+    actual, new, unchanged = (revenues[name].to_numpy(float) for name in REVENUES)
+    percent = 100 / np.where(actual > 0, actual, np.nan)
     return revenues.assign(
         improvement_pct=(new - actual) * percent,
         forecast_error_pct=(unchanged - actual) * percent,

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.pricing.paper import PaperProblems
+from rm_pipeline.pricing.paper import PaperProblems, mean_by_weekday
 
 
 def paper_backtest(
@@ -24,33 +24,26 @@ def paper_backtest(
     are the mean fares paid for it, and the `average_fares` in `fallback_fares` on days with no
     sale.
     """
-    index = pd.DatetimeIndex(dates)
-    paid = np.tile(fallback_fares["average_fare"].to_numpy(), (len(dates), 1))
-    row = index.get_indexer(scored_bookings["departure_date"])
-    paid[row, scored_bookings["booking_day"] - 1] = scored_bookings["mean_fare"]
-    revenue, bookings = (
-        np.bincount(row, scored_bookings[name], minlength=len(dates))
-        for name in ("revenue", "bookings")
-    )
-    weekday_bookings = fitted_bookings.groupby("weekday")["bookings"].sum()
-    fares = {weekday: rows.to_numpy() for weekday, rows in schedule.groupby("weekday")["fare"]}
+    days = np.array(dates, "datetime64[D]")
+    row = np.searchsorted(days, scored_bookings["departure_date"].to_numpy("datetime64[D]"))
+    paid = np.tile(fallback_fares["average_fare"].to_numpy(), (len(days), 1))
+    paid[row, scored_bookings["booking_day"].to_numpy() - 1] = scored_bookings["mean_fare"]
 
-    rows = []
-    for n, day in enumerate(dates):
-        weekday = day.isoweekday()
-        if weekday not in fares:
-            continue
-        problem = problems.by_weekday[weekday]
-        departures = sum(other.isoweekday() == weekday for other in fitted_dates)
-        rows.append(
-            {
-                "departure_date": index[n],
-                "actual_revenue": revenue[n],
-                "actual_bookings": int(bookings[n]),
-                "model_revenue": float(problem.revenue(fares[weekday])),
-                "model_revenue_at_actual_fares": float(problem.revenue(paid[n])),
-                "forecast_bookings": float(problem.bookings(paid[n])),
-                "naive_bookings": weekday_bookings[weekday] / departures,
-            }
-        )
-    return pd.DataFrame(rows)
+    weekday = np.array([day.isoweekday() for day in dates])
+    scheduled = schedule["weekday"].to_numpy()
+    new, unchanged, forecast = np.zeros((3, len(days)))
+    for number, problem in problems.by_weekday.items():
+        on = weekday == number
+        new[on] = problem.revenue(schedule["fare"].to_numpy()[scheduled == number])
+        unchanged[on], forecast[on] = problem.revenue(paid[on]), problem.bookings(paid[on])
+    columns = {
+        "departure_date": days,
+        "actual_revenue": np.bincount(row, scored_bookings["revenue"], len(days)),
+        "actual_bookings": np.bincount(row, scored_bookings["bookings"], len(days)),
+        "model_revenue": new,
+        "model_revenue_at_actual_fares": unchanged,
+        "forecast_bookings": forecast,
+        "naive_bookings": mean_by_weekday(fitted_bookings, fitted_dates)[weekday - 1],
+    }
+    priced = np.isin(weekday, list(problems.by_weekday))
+    return pd.DataFrame({name: values[priced] for name, values in columns.items()})

@@ -125,7 +125,7 @@ class Catalog(BaseModel, frozen=True):
         rows = before.from_origin if before and month in self.months else {}
         busy = {station for station, count in rows.items() if count >= _BUSY_STATION_ROWS}
         return self.gaps(month, allowed_dates) + [
-            f"{station} has no row in {month_name(month)}, after {rows[station]:,} the month before."
+            f"{station} has no row in {month_name(month)}, after {rows[station]:,} before."
             for station in sorted(busy - set(self.served(month)))
         ]
 

@@ -30,9 +30,10 @@ def survey(
         replacing = warehouse.connection.sql(
             f"SELECT DISTINCT month, replaced_by FROM ({superseded})"
         ).fetchall()
+        extracts = warehouse.compile("extract_rows")
         holding = warehouse.connection.sql(
-            "SELECT DISTINCT strftime(departure_date, '%Y-%m'), file_number FROM "
-            f"(SELECT DISTINCT departure_date, file_number FROM ({warehouse.compile('extract_rows')}))"
+            "SELECT DISTINCT strftime(departure_date, '%Y-%m'), file_number "
+            f"FROM (SELECT DISTINCT departure_date, file_number FROM ({extracts}))"
         ).fetchall()
         if replacing:
             staged = staging / "superseded.parquet"

@@ -17,6 +17,7 @@ from rm_pipeline.orchestration.partitions import (
     register_stations,
 )
 from rm_pipeline.orchestration.resource import Pipeline
+from rm_pipeline.orchestration.shortcuts import add_partition_metadata
 from rm_pipeline.pipeline.engine import refresh
 from rm_pipeline.pipeline.ingest import ingest
 from rm_pipeline.pipeline.ledger import Ledger
@@ -81,7 +82,8 @@ def _materialise(
     context: dg.AssetExecutionContext, step: Step, settings: Settings
 ) -> dict[str, str]:
     """Bring the run's partitions up to date, attach their metadata, and return their notes."""
-    check_range(context)
+    keys = context.partition_keys
+    check_range(context, keys)
     store, tags = store_of(settings), context.run.tags
     with (
         store.lock(lambda: context.log.info("Waiting for another run on the output folder.")),
@@ -92,7 +94,7 @@ def _materialise(
         else:
             catalog = ingest(store, settings, workers, context.log.info)
             register_stations(context.instance, catalog)
-        own = partitions_of(context.partition_keys, catalog)
+        own = partitions_of(keys, catalog)
         if not step.needs and UNATTENDED in tags:
             _require_whole_months(catalog, own, settings)
 
@@ -108,15 +110,12 @@ def _materialise(
                         step.name, partition=key_of(partition), metadata=metadata
                     )
                 )
-        notes = {}
-        for key, partition in zip(context.partition_keys, own, strict=True):
-            metadata = partition_metadata(settings, step, partition)
-            context.add_asset_metadata(
-                metadata | {"computed": partition in computed}, step.name, partition_key=key
-            )
-            if "note" in metadata:
-                notes[str(key)] = metadata["note"]
-    return notes
+        shown = {
+            str(key): partition_metadata(settings, step, each) | {"computed": each in computed}
+            for key, each in zip(keys, own, strict=True)
+        }
+    add_partition_metadata(context, shown)
+    return {key: values["note"] for key, values in shown.items() if "note" in values}
 
 
 def _require_whole_months(catalog: Catalog, own: list[Partition], settings: Settings) -> None:

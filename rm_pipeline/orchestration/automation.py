@@ -138,7 +138,8 @@ def _ranges(months: list[str], catalog: Catalog, settings: Settings) -> Iterator
     """A partial month gets a run of its own, so that its failure holds up no other."""
     allowed = settings.operations.max_missing_dates
     for partial, group in groupby(months, lambda month: bool(catalog.shortfalls(month, allowed))):
-        yield from ([month] for month in group) if partial else consecutive_months(list(group))
+        alike = list(group)
+        yield from ([month] for month in alike) if partial else consecutive_months(alike)
 
 
 def _request(

@@ -7,6 +7,8 @@ Instead, the first run to reach an asset computes it for the whole backfill, and
 it up to date. Each asset is thus complete before any run starts on the next.
 """
 
+from collections.abc import Sequence
+
 import dagster as dg
 
 from rm_pipeline.errors import InputError
@@ -30,10 +32,10 @@ def backfill_partitions(
     return {partition for partition in targets if not ledger.missing(step, [partition])}
 
 
-def check_range(context: dg.AssetExecutionContext) -> None:
+def check_range(context: dg.AssetExecutionContext, keys: Sequence[str]) -> None:
     """A backfill of a job can reach its steps with one key of the range, and report success."""
     ends = {context.run.tags.get(tag) for tag in (RANGE_START, RANGE_END)} - {None}
-    if not ends <= set(context.partition_keys):
+    if not ends <= set(keys):
         raise InputError(
             "Dagster gave this run only part of its partition range, as it does in a backfill of "
             "a job. Select the assets in the asset graph, and backfill those."

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import dagster as dg
 
+from rm_pipeline.orchestration.shortcuts import KeptOpenEventLog
 from rm_pipeline.storage.store import Store
 
 _CONFIGURATION = """\
@@ -38,4 +39,12 @@ def dagster_home(store: Store) -> Path:
 
 def open_instance(store: Store) -> dg.DagsterInstance:
     """The instance that `rm-pipeline ui` shows for this output folder."""
-    return dg.DagsterInstance.from_config(str(dagster_home(store)))
+    home = dagster_home(store)
+    if os.environ.get("DAGSTER_HOME"):
+        return dg.DagsterInstance.from_config(str(home))
+    event_log = {
+        "module": KeptOpenEventLog.__module__,
+        "class": KeptOpenEventLog.__name__,
+        "config": {"base_dir": str(home / "history" / "runs")},
+    }
+    return dg.DagsterInstance.local_temp(str(home), overrides={"event_log_storage": event_log})

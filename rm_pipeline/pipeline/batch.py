@@ -38,6 +38,7 @@ class Batch:
     staged: dict[tuple[str, str], Path] = field(default_factory=dict)
     """Files by table and station."""
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict)
+    _parts: dict[tuple[str, tuple[str, str]], pd.DataFrame] = field(default_factory=dict)
     _rows: dict[str, dict[tuple[str, str], Any]] = field(default_factory=dict)
 
     def read_all(self, table: str) -> pd.DataFrame:
@@ -49,11 +50,14 @@ class Batch:
 
     def read(self, table: str, station: str, month: str | None = None) -> pd.DataFrame:
         """One partition, by default of this month. It has no rows if it is not an input."""
-        frame = self.read_all(table)
+        frame, key = self.read_all(table), (month or self.month, station)
         if table not in self._rows:
             self._rows[table] = frame.groupby(["month", "station"]).indices
-        rows = self._rows[table].get((month or self.month, station), [])
-        return frame.take(rows).reset_index(drop=True)
+        if (table, key) not in self._parts:
+            rows = self._rows[table].get(key)
+            part = frame.iloc[:0] if rows is None else frame.iloc[rows[0] : rows[-1] + 1]
+            self._parts[table, key] = part.reset_index(drop=True)
+        return self._parts[table, key]
 
     def has(self, table: str, station: str, month: str) -> bool:
         """Whether a partition is among the inputs."""

@@ -123,6 +123,8 @@ def run_task(task: Task) -> list[Partition]:
 
 
 def _run_data_tests(step: Step, batch: Batch) -> None:
+    if not step.data_tests:
+        return
     with batch.warehouse() as warehouse:
         for name, claim in step.data_tests.items():
             result = warehouse.query(name).limit(3)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -43,11 +44,24 @@ class LocalWorkers:
         return (call(function, item) for item in items)
 
 
+_LOCAL: ContextVar[Workers | None] = ContextVar("local workers", default=None)
+
+
+@contextmanager
+def on_this_machine(workers: Workers) -> Iterator[None]:
+    """Use these in place of `LocalWorkers`, also in the assets that Dagster calls meanwhile."""
+    token = _LOCAL.set(workers)
+    try:
+        yield
+    finally:
+        _LOCAL.reset(token)
+
+
 @contextmanager
 def open_workers(settings: Settings) -> Iterator[Workers]:
     """The cluster named by `operations.scheduler`, or else this machine."""
     if settings.operations.scheduler is None:
-        yield LocalWorkers()
+        yield _LOCAL.get() or LocalWorkers()
         return
     from rm_pipeline.pipeline.cluster import open_cluster
 

@@ -30,6 +30,13 @@ def station_rules(average_fares: pd.DataFrame, settings: Settings) -> FareRules:
     return FareRules.from_average_fares(fares, settings.fares.max_step).bounded(settings.fares)
 
 
+def mean_by_weekday(daily_bookings: pd.DataFrame, dates: Sequence[date]) -> Floats:
+    """Bookings a departure, from Monday, over `dates` whether or not they had a sale."""
+    weekday, bookings = (daily_bookings[name].to_numpy() for name in ("weekday", "bookings"))
+    departures = np.bincount([day.weekday() for day in dates], minlength=7)
+    return np.bincount(weekday - 1, bookings, minlength=7) / np.maximum(departures, 1)
+
+
 def fare_problems(
     daily_bookings: pd.DataFrame,
     average_fares: pd.DataFrame,
@@ -48,13 +55,12 @@ def fare_problems(
 
     demand = LinearDemand.from_table(demand_model, settings.demand_periods)
     rules = station_rules(average_fares, settings)
-    departures = np.bincount([day.isoweekday() for day in dates], minlength=8)
-    problems = {}
-    for weekday, bookings in daily_bookings.groupby("weekday")["bookings"].sum().items():
-        capacity = bookings / departures[weekday] / settings.fares.load_factor
-        problems[weekday] = FareProblem(
-            demand.intercept[weekday - 1], demand.slope, capacity, choice, rules
-        )
+    capacity = mean_by_weekday(daily_bookings, dates) / settings.fares.load_factor
+    problems = {
+        day + 1: FareProblem(demand.intercept[day], demand.slope, capacity[day], choice, rules)
+        for day in range(7)
+        if capacity[day]
+    }
     return PaperProblems(problems, "Nothing was sold for this weekday, so it has no capacity.")
 
 

@@ -1,7 +1,9 @@
 """The CSV files that analysts load: the coming fares, and the price test."""
 
+import csv
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from rm_pipeline.reporting.results import MonthResults
@@ -49,10 +51,22 @@ def _loadable(results: MonthResults, fares: pd.DataFrame, columns: list[str]) ->
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Each distinct value is formatted once, since a few hundred fill many thousand rows."""
+    columns = []
+    for name in table:
+        codes, values = pd.factorize(table[name])
+        # A missing value has the code -1, and so takes the last text.
+        columns.append(np.array([*map(_cell, values), ""], dtype=object)[codes])
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(table.columns)
+        writer.writerows(zip(*columns, strict=True))
+
+
+def _cell(value: object) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    guarded = {
-        name: table[name].str.replace(r"^([=+\-@\t\r'])", r"'\1", regex=True)
-        for name in ("station", "currency")
-        if len(table)
-    }
-    table.assign(**guarded).to_csv(path, index=False, float_format="%.2f", lineterminator="\n")
+    if isinstance(value, str):
+        return f"'{value}" if value.startswith(tuple("=+-@\t\r'")) else value
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    return f"{value:.2f}" if isinstance(value, float) else str(value)

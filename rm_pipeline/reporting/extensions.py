@@ -7,22 +7,26 @@ import pandas as pd
 
 from rm_pipeline.reporting import charts
 from rm_pipeline.reporting.model_tables import MODEL_NAMES
-from rm_pipeline.reporting.results import MonthResults
+from rm_pipeline.reporting.results import MonthResults, records
 
 
 def segments(results: MonthResults, station: str) -> dict[str, Any] | None:
     """A station's latent classes, or else the mixed logit's thirds."""
-    by_model = dict(iter(results.of_station("passenger_segments", station).groupby("model")))
-    if not by_model:
+    rows, horizon = results.of_station("passenger_segments", station), results.settings.horizon
+    # Each segment has one row for each booking day, in order.
+    heads = records(rows.iloc[::horizon])
+    if not heads:
         return None
-    model = "latent_class" if "latent_class" in by_model else "mixed_logit"
+    model = "latent_class" if any(h["model"] == "latent_class" for h in heads) else "mixed_logit"
+    booked = rows["probability"].to_numpy().reshape(-1, horizon).cumsum(axis=1)
     curves = {
-        f"segment-{segment}": rows["probability"].cumsum().to_numpy()
-        for segment, rows in by_model[model].groupby("segment")
+        f"segment-{head['segment']}": curve
+        for head, curve in zip(heads, booked, strict=True)
+        if head["model"] == model
     }
     return {
         "model": MODEL_NAMES[model],
-        "segments": by_model[model].drop_duplicates("segment").to_dict("records"),
+        "segments": [head for head in heads if head["model"] == model],
         "chart": charts.over_the_sale(
             curves, results.settings.horizon, [0, 0.5, 1], charts.percent_label
         ),
@@ -81,7 +85,7 @@ def cancellations(results: MonthResults) -> dict[str, Any] | None:
     }
 
 
-def _calibration(bins: pd.DataFrame) -> str:
+def _calibration(bins: pd.DataFrame) -> charts.Chart:
     counts = bins[["predicted_rate", "actual_rate"]].mul(bins["bookings"], axis=0)
     bookings = bins.groupby("risk_from")["bookings"].sum()
     rates = counts.groupby(bins["risk_from"]).sum().div(bookings, axis=0).dropna()
@@ -89,9 +93,7 @@ def _calibration(bins: pd.DataFrame) -> str:
     ends = (0, scale[-1])
     series = {"today": (ends, ends), "recommended": (rates["predicted_rate"], rates["actual_rate"])}
     labels = {tick: charts.percent_label(tick) for tick in scale}
-    return charts.line_chart(
-        series, ends, labels, scale, charts.percent_label, wide=True, dotted=["recommended"]
-    )
+    return charts.line_chart(series, ends, labels, scale, charts.percent_label, wide=True)
 
 
 def price_test(results: MonthResults, table: str) -> dict[str, Any]:

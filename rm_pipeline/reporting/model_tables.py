@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from rm_pipeline.evaluation.improvement import total_improvement
-from rm_pipeline.reporting.results import MonthResults
+from rm_pipeline.reporting.results import MonthResults, records
 
 MODEL_NAMES = {
     "mnl": "Multinomial logit",
@@ -18,8 +18,11 @@ MODEL_NAMES = {
 def _by_term(rows: pd.DataFrame) -> dict[str, dict[int, dict[str, Any]]]:
     """Rows by term and period, where period 0 means every day."""
     terms: dict[str, dict[int, dict[str, Any]]] = {}
-    for row in rows.dropna(subset="term").fillna({"period": 0, "note": ""}).to_dict("records"):
-        terms.setdefault(row["term"], {})[int(row["period"])] = row
+    for row in records(rows):
+        if pd.notna(row["term"]):
+            period = 0 if pd.isna(row["period"]) else int(row["period"])
+            note = "" if pd.isna(row["note"]) else row["note"]
+            terms.setdefault(row["term"], {})[period] = row | {"note": note}
     return terms
 
 

@@ -12,6 +12,12 @@ from rm_pipeline.config import Settings
 from rm_pipeline.intake.sources import Source
 
 
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows as dictionaries, several times faster than pandas makes them for small tables."""
+    names = list(frame.columns)
+    return [dict(zip(names, row, strict=True)) for row in frame.to_numpy(object).tolist()]
+
+
 @dataclass(frozen=True)
 class MonthResults:
     """One month's stored results, for the stations that are up to date."""
@@ -23,7 +29,7 @@ class MonthResults:
     coming_dates: list[date]
     """The departures that the fares are for."""
     table: Callable[[str], pd.DataFrame]
-    """A table's rows for `stations`, with a `station` column."""
+    """A table's rows for `stations`, station by station, with a `station` column."""
     note: Callable[[str], str | None]
     """Why a table is empty or limited."""
     row_accounting: pd.DataFrame
@@ -34,7 +40,7 @@ class MonthResults:
     rejected_rows: Path
     warnings: list[str]
     provenance: Mapping[str, Any]
-    _split: dict[str, dict[str, pd.DataFrame]] = field(default_factory=dict)
+    _rows: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def simulated(self) -> bool:
@@ -43,10 +49,10 @@ class MonthResults:
 
     def of_station(self, name: str, station: str) -> pd.DataFrame:
         """One station's rows of a table."""
-        if name not in self._split:
-            self._split[name] = dict(iter(self.table(name).groupby("station")))
-        rows = self._split[name].get(station)
-        return self.table(name).iloc[:0] if rows is None else rows
+        if name not in self._rows:
+            self._rows[name] = self.table(name).groupby("station").indices
+        rows = self._rows[name].get(station)
+        return self.table(name).iloc[slice(0) if rows is None else slice(rows[0], rows[-1] + 1)]
 
     def of_method(self, name: str, method: str) -> pd.DataFrame:
         """One method's rows of a table."""

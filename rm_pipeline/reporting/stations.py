@@ -9,7 +9,7 @@ from rm_pipeline import recommended
 from rm_pipeline.arrays import Floats
 from rm_pipeline.months import WEEKDAYS
 from rm_pipeline.reporting import charts
-from rm_pipeline.reporting.results import MonthResults
+from rm_pipeline.reporting.results import MonthResults, records
 
 
 def station_views(results: MonthResults) -> list[dict[str, Any]]:
@@ -39,10 +39,10 @@ def _station(results: MonthResults, station: str) -> dict[str, Any]:
         )
     )  # fmt: skip
     fares = {"today": _by_weekday(curve, "current_fare", horizon)}
-    decisions, reasons = {}, {}
+    decisions, reasons, summary_rows = {}, {}, records(summary)
     for method in "paper", "recommended":
         fares[method] = _by_weekday(schedule[schedule["method"] == method], "fare", horizon)
-        decisions[method] = summary[summary["method"] == method].to_dict("records")
+        decisions[method] = [row for row in summary_rows if row["method"] == method]
         reasons[method] = _grouped_reasons(decisions[method])
     bookings = np.nan_to_num(_by_weekday(curve, "expected_bookings", horizon))
     proposed = np.where(np.isnan(fares["recommended"]), fares["today"], fares["recommended"])
@@ -59,7 +59,7 @@ def _station(results: MonthResults, station: str) -> dict[str, Any]:
             "fares": {name: grid[day, listed] for name, grid in fares.items()},
             "chart": sold
             and charts.over_the_sale(
-                {name: grid[day] for name, grid in fares.items() if not np.isnan(grid[day]).all()},
+                {name: grid[day] for name, grid in fares.items()},
                 horizon,
                 scale,
             ),
@@ -75,7 +75,7 @@ def _station(results: MonthResults, station: str) -> dict[str, Any]:
         "adopted": sum(day["decision"] == "adopt" for day in weekdays),
         "uplift": recommended.total_uplift(draws) if len(draws) else (0.0, 0.0, 0.0),
         "fare_change_pct": paid_today and 100 * (np.nansum(bookings * proposed) / paid_today - 1),
-        "response": {row["period"]: row for row in response.to_dict("records")},
+        "response": {row["period"]: row for row in records(response)},
         "weekdays": weekdays,
         "reasons": reasons,
         "booking_curve": len(booked)

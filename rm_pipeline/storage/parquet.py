@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -27,10 +28,15 @@ def write_frame(path: Path, frame: pd.DataFrame | None, schema: pa.Schema, prove
         writer.add_key_value_metadata({PROVENANCE_KEY: provenance})
 
 
+def _open(path: Path) -> pq.ParquetFile:
+    """Most partitions are tiny, so handing reads to other threads costs more than it saves."""
+    return pq.ParquetFile(pa.OSFile(str(path)), pre_buffer=False)
+
+
 def read_provenance(path: Path) -> dict[str, Any] | None:
     """How the file was made, with its number of `rows`; `None` if it is absent or damaged."""
     try:
-        footer = pq.ParquetFile(path).metadata
+        footer = _open(path).metadata
         return {**json.loads(footer.metadata[PROVENANCE_KEY.encode()]), "rows": footer.num_rows}
     except (FileNotFoundError, pa.ArrowInvalid, KeyError, TypeError):
         return None
@@ -38,19 +44,19 @@ def read_provenance(path: Path) -> dict[str, Any] | None:
 
 def read_frame(files: Mapping[Partition, Path], schema: pa.Schema) -> pd.DataFrame:
     """Partitions of a table as one frame, with `month` and `station`, and money as floats."""
-    numeric = pa.schema(
-        (column.name, pa.float64() if pa.types.is_decimal(column.type) else column.type)
-        for column in schema
-    )
-    tables = [pq.ParquetFile(path).read(use_threads=False) for path in files.values()]
-    table = pa.concat_tables(tables).cast(numeric) if tables else numeric.empty_table()
-    frame = table.to_pandas(date_as_object=False, use_threads=False)
-    keys = pd.DataFrame(list(files), columns=Partition._fields, dtype="str")
-    keys = keys.loc[keys.index.repeat([len(part) for part in tables])].reset_index(drop=True)
-    return pd.concat([keys, frame], axis=1)
+    tables = [_open(path).read(use_threads=False) for path in files.values()]
+    table = pa.concat_tables(tables).combine_chunks() if tables else schema.empty_table()
+    rows = np.repeat(np.arange(len(tables)), [len(part) for part in tables])
+    columns = {
+        name: pa.array([partition[index] for partition in files], pa.string()).take(rows)
+        for index, name in enumerate(Partition._fields)
+    }
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        columns[name] = column.cast(pa.float64()) if pa.types.is_decimal(column.type) else column
+    return pa.table(columns).to_pandas(date_as_object=False, use_threads=False)
 
 
 def first_rows(path: Path, count: int) -> list[dict[str, Any]]:
     """The first rows of a file, without reading the rest."""
-    batches = pq.ParquetFile(path).iter_batches(batch_size=count, use_threads=False)
+    batches = _open(path).iter_batches(batch_size=count, use_threads=False)
     return next((batch.to_pylist() for batch in batches), [])

@@ -1,5 +1,7 @@
 """Earlier months' models and fares, scored on this month."""
 
+from collections import defaultdict
+
 import pandas as pd
 
 from rm_pipeline import recommended
@@ -14,7 +16,6 @@ from rm_pipeline.pipeline.step import Need, Step
 from rm_pipeline.pipeline.steps.bookings import daily_aggregates
 from rm_pipeline.pipeline.steps.fares import (
     fare_schedule,
-    of_both_methods,
     paper_problems,
     price_response,
     stored_response,
@@ -45,17 +46,19 @@ def _validate(batch: Batch) -> None:
         batch.put(station, {"choice_validation": scores, "choice_validation_shares": shares}, facts)
 
 
-def _score(batch: Batch, station: str, fitted_on: str) -> pd.DataFrame:
-    """Both methods' rows for one fit. The scored month lends only its fares and outcomes."""
+def _score(batch: Batch, station: str, fitted_on: str) -> dict[str, pd.DataFrame]:
+    """Each method's rows for one fit. The scored month lends only its fares and outcomes."""
     fitted_fares = batch.read("average_fares", station, fitted_on)
     if fitted_fares.empty:
-        return pd.DataFrame()
+        return {}
     dates, scored_fares = dates_of(batch.month), batch.read("average_fares", station)
     schedule = batch.read("fare_schedule", station, fitted_on)
-    frames = {
+    is_paper = schedule["method"].to_numpy() == "paper"
+    schedule = schedule[["weekday", "booking_day", "fare"]]
+    return {
         "recommended": recommended.backtest(
             stored_response(batch, station, fitted_on),
-            schedule[schedule["method"] == "recommended"],
+            schedule[~is_paper],
             batch.settings.station(station),
             batch.read("sales_cells", station),
             batch.read("sales_cells", station, fitted_on),
@@ -64,7 +67,7 @@ def _score(batch: Batch, station: str, fitted_on: str) -> pd.DataFrame:
         ),
         "paper": paper_backtest(
             paper_problems(batch, station, fitted_on),
-            schedule[schedule["method"] == "paper"],
+            schedule[is_paper],
             batch.read("daily_bookings", station, fitted_on),
             batch.read("daily_bookings", station),
             fitted_fares if scored_fares.empty else scored_fares,
@@ -72,30 +75,32 @@ def _score(batch: Batch, station: str, fitted_on: str) -> pd.DataFrame:
             dates,
         ),
     }
-    return of_both_methods(frames).assign(fitted_on=fitted_on)
 
 
 def _backtest(batch: Batch) -> None:
     earlier = shift(batch.month, -batch.settings.backtest.lag_months)
-    covered = pd.DatetimeIndex(batch.catalog.covered_dates(batch.month))
-    for station in batch.stations:
-        fits = [
-            month for month in (earlier, batch.month) if batch.has("fare_schedule", station, month)
-        ]
-        scored = [rows for month in fits if not (rows := _score(batch, station, month)).empty]
-        if not scored:
-            batch.put(station, {}, note="The station has no fares to test.")
-            continue
-        rows = with_improvement(pd.concat(scored, ignore_index=True))
+    scored = {
+        (station, fitted_on, method): rows
+        for station in batch.stations
+        for fitted_on in (earlier, batch.month)
+        if batch.has("fare_schedule", station, fitted_on)
+        for method, rows in _score(batch, station, fitted_on).items()
+        if len(rows)
+    }
+    by_station: dict[str, pd.DataFrame] = {}
+    facts: dict[str, dict[str, Fact]] = defaultdict(dict)
+    if scored:
+        keys = ["station", "fitted_on", "method"]
+        rows = with_improvement(pd.concat(scored, names=keys).reset_index(keys))
+        covered = pd.DatetimeIndex(batch.catalog.covered_dates(batch.month))
         rows["covered"] = rows["departure_date"].isin(covered)
-        totals = total_improvement(rows, ["method", "fitted_on"])
-        facts: dict[str, Fact] = {
-            f"{method}, fitted on {month}: {name}": total[name]
-            for (method, month), total in totals.iterrows()
-            for name in ("forecast_error_pct", "pricing_gain_pct")
-        }
-        note = None if earlier in fits else _absence(batch, earlier)
-        batch.put(station, {"backtest": rows}, facts, note)
+        by_station = dict(iter(rows.groupby("station")))
+        totals = total_improvement(rows, keys)[["forecast_error_pct", "pricing_gain_pct"]]
+        for (station, fitted_on, method, name), value in totals.stack().items():
+            facts[station][f"{method}, fitted on {fitted_on}: {name}"] = value
+    for station in batch.stations:
+        note = None if batch.has("fare_schedule", station, earlier) else _absence(batch, earlier)
+        batch.put(station, {"backtest": by_station.get(station)}, facts[station], note)
 
 
 def _this_month_and_the_fitted_one(settings: Settings) -> range:

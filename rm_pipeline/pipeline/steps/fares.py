@@ -45,7 +45,7 @@ def stored_response(batch: Batch, station: str, month: str) -> "recommended.Stat
     return recommended.StationResponse.from_frames(frames)
 
 
-def of_both_methods(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def _of_both_methods(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """One table from each method's rows."""
     parts = [frame.assign(method=method) for method, frame in frames.items() if not frame.empty]
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
@@ -98,8 +98,8 @@ def _price(batch: Batch) -> None:
             for method, frame in summaries.items()
         }
         frames = {
-            "fare_summary": of_both_methods(summaries).reindex(columns=FARE_SUMMARY.names),
-            "fare_schedule": of_both_methods({"recommended": schedule, "paper": paper_schedule}),
+            "fare_summary": _of_both_methods(summaries).reindex(columns=FARE_SUMMARY.names),
+            "fare_schedule": _of_both_methods({"recommended": schedule, "paper": paper_schedule}),
             "gain_draws": draws,
         }
         batch.put(station, frames, facts, None if problems.by_weekday else problems.reason)

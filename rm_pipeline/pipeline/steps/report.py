@@ -33,7 +33,7 @@ def _write(batch: Batch) -> None:
 
     def table(name: str) -> pd.DataFrame:
         frame = batch.read_all(name)
-        return frame[frame["station"].isin(stations)]
+        return frame if stations == served else frame[frame["station"].isin(stations)]
 
     def note(name: str) -> str | None:
         files = (store.table_file(name, Partition(month, station)) for station in stations)

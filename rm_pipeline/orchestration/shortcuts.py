@@ -1,0 +1,60 @@
+"""The two places that reach into Dagster's internals, each to avoid a cost per partition.
+
+They are why the dependency on Dagster is held to one minor version.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import dagster as dg
+from dagster._core.storage.event_log import SqliteEventLogStorage
+from sqlalchemy import Connection, Engine, create_engine
+
+
+def add_partition_metadata(
+    context: dg.AssetExecutionContext, metadata: Mapping[str, Mapping[str, Any]]
+) -> None:
+    """As `context.add_asset_metadata` for each key, which lists the whole range at every call."""
+    step = context.get_step_execution_context()
+    for key, values in metadata.items():
+        step._metadata_accumulator = step._metadata_accumulator.with_additional_asset_metadata(
+            asset_key=context.asset_key, metadata=values, partition_key=key
+        )
+
+
+class KeptOpenEventLog(SqliteEventLogStorage):
+    """Dagster's SQLite event log, on the same files, for one short-lived process.
+
+    The original opens, checkpoints and closes two databases for every event.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        self._engines: dict[str, Engine] = {}
+        super().__init__(*args, **kwargs)
+
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> "KeptOpenEventLog":  # type: ignore[override]
+        """Called by Dagster."""
+        return cls(inst_data=inst_data, **config_value)
+
+    @contextmanager
+    def _connect(self, shard: str) -> Iterator[Connection]:
+        with self._db_lock:
+            if shard not in self._engines:
+                engine = create_engine(
+                    self.conn_string_for_shard(shard), connect_args={"timeout": 60}
+                )
+                with engine.connect() as connection:
+                    # With a write-ahead log, this is still safe against a crash.
+                    connection.exec_driver_sql("PRAGMA synchronous = NORMAL")
+                self._initdb(engine)
+                self._engines[shard] = engine
+            with self._engines[shard].begin() as connection:
+                yield connection
+
+    def dispose(self) -> None:
+        """Close the databases."""
+        super().dispose()
+        while self._engines:
+            self._engines.popitem()[1].dispose()
