@@ -7,6 +7,7 @@ from rm_pipeline.recommended.panel import Panel
 from rm_pipeline.recommended.variation import ratio, reliability, shrink, weighted_mean
 
 _SWEEPS = 4
+_FARE_MARGIN = 0.3
 
 
 def usual_bookings(panel: Panel, bookings: Floats, exposure: Floats) -> Floats:
@@ -60,7 +61,15 @@ def usual_log_fare(panel: Panel, log_fare: Floats, weight: Floats) -> tuple[Floa
     leverage = weight * (
         ratio(kept, station_weight)[:, None] + ratio(1 - kept, weight.sum((0, 1)))[:, None]
     )
-    return curve + _weekday_levels(panel, log_fare - curve[:, panel.weekday], weight), leverage
+    usual = curve + _weekday_levels(panel, log_fare - curve[:, panel.weekday], weight)
+    return _near_those_paid(panel, usual), leverage
+
+
+def _near_those_paid(panel: Panel, log_fare: Floats) -> Floats:
+    """A curve borrowed from other stations must not take a thin one far from its own fares."""
+    paid = np.where(panel.bookings > 0, panel.log_fare, np.nan)
+    low, high = (end(paid, axis=(1, 2), keepdims=True) for end in (np.nanmin, np.nanmax))
+    return np.asarray(np.clip(log_fare, low - _FARE_MARGIN, high + _FARE_MARGIN))
 
 
 def _weekday_levels(panel: Panel, gaps: Floats, weight: Floats) -> Floats:

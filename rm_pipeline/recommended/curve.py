@@ -5,50 +5,57 @@ import pandas as pd
 
 from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended.likelihood import MonthFit
-from rm_pipeline.recommended.sellouts import seats_within_horizon
 from rm_pipeline.recommended.tables import DEMAND_CURVE
 from rm_pipeline.recommended.variation import ratio, weighted_mean
+
+# Beyond this variance of log fares, the revenue model's second-order terms would be nonsense.
+_MOST_VARIANCE = 0.25
 
 
 def demand_curves(fit: MonthFit) -> dict[str, pd.DataFrame]:
     """Each station's `demand_curve`."""
     panel, blocks = fit.panel, fit.panel.blocks
     moves = fit.fares.move + fit.fares.reaction
-    running = panel.running.astype(float)
-    demand = fit.demand * running[..., None]
-    scale = fit.fares.scale[:, None, None]
-    reaction = weighted_mean(fit.fares.reaction**2, demand, 1)
-    reaction_level = weighted_mean(
-        weighted_mean(fit.fares.reaction, demand, 2) ** 2, running[..., None], 1
-    )
-    spread = scale * np.diag(fit.fares.variation.total) + reaction
-    level = np.minimum(scale * fit.fares.variation.lasting.mean() + reaction_level, spread)
-    log_fare = fit.fares.usual + weighted_mean(moves, running[..., None], 1)
+    running = panel.running.astype(float)[..., None]
+    spread, level = _fare_variances(fit)
+    bookings = fit.usual_bookings * weighted_mean(np.exp(fit.effect), running, 1)
+    early = panel.by_weekday(panel.early_bookings[..., None] * running)
+    fare = np.exp(fit.fares.usual + weighted_mean(moves, running, 1))
     paid_share = _paid_share(fit, np.exp(fit.fares.usual[:, panel.weekday] + moves))
-    seats = seats_within_horizon(panel, fit.sell_outs.departures)
-    early = ratio(panel.by_weekday(panel.early_bookings * running), panel.by_weekday(running))
+    if panel.mix.standard_plan is None:
+        fare, paid_share = fare * paid_share, np.ones_like(paid_share)
     by_block = {
-        "current_fare": np.exp(log_fare),
+        "current_fare": fare,
         "paid_share": paid_share,
         "fare_spread": np.sqrt(spread),
         "level_spread": np.sqrt(level),
         "paid_spread": np.sqrt(panel.noise),
     }
     columns = {name: blocks.to_days(values) for name, values in by_block.items()}
-    columns["expected_bookings"] = (fit.usual_bookings / blocks.widths)[..., blocks.of_day]
     columns["demand_spread"], columns["fare_demand_covariance"] = _between_departures(fit, moves)
-    columns["early_bookings"] = early[..., None]
-    columns["seats"] = np.where(np.isinf(seats), np.nan, seats)[..., None]
-    shape = (len(panel.stations), 7, blocks.horizon)
-    keys = {
-        "weekday": np.repeat(np.arange(1, 8), blocks.horizon),
-        "booking_day": np.tile(np.arange(1, blocks.horizon + 1), 7),
+    columns |= {
+        "weekday": np.arange(1, 8)[:, None],
+        "booking_day": np.arange(1, blocks.horizon + 1),
+        "expected_bookings": (bookings / blocks.widths)[..., blocks.of_day],
+        "early_bookings": ratio(early, panel.by_weekday(running)),
+        "seats": np.where(np.isinf(fit.sell_outs.seats), np.nan, fit.sell_outs.seats)[..., None],
     }
-    flat = {name: np.broadcast_to(v, shape).reshape(shape[0], -1) for name, v in columns.items()}
+    shape = (len(panel.stations), 7, blocks.horizon)
+    whole = {name: np.broadcast_to(columns[name], shape) for name in DEMAND_CURVE.names}
     return {
-        station: pd.DataFrame(keys | {name: flat[name][index] for name in DEMAND_CURVE.names[2:]})
+        station: pd.DataFrame({name: values[index].ravel() for name, values in whole.items()})
         for index, station in enumerate(panel.stations)
     }
+
+
+def _fare_variances(fit: MonthFit) -> tuple[Floats, Floats]:
+    """Two of (stations, 1, blocks): the log fare's variance, and the part that is the level's."""
+    fares, running = fit.fares, fit.panel.running.astype(float)[..., None]
+    scale, demand = fares.scale[:, None, None], fit.demand * running
+    total = scale * np.diag(fares.variation.total) + weighted_mean(fares.reaction**2, demand, 1)
+    reaction = weighted_mean(weighted_mean(fares.reaction, demand, 2) ** 2, running, 1)
+    total = np.minimum(total, _MOST_VARIANCE)
+    return total, np.minimum(scale * fares.variation.lasting.mean() + reaction, total)
 
 
 def _paid_share(fit: MonthFit, posted: Floats) -> Floats:
@@ -68,4 +75,5 @@ def _between_departures(fit: MonthFit, moves: Floats) -> tuple[Floats, Floats]:
     explained = weighted_mean(fit.effect, usual, 2)
     variance = fit.shocks.lasting.mean() + weighted_mean(explained**2, weight, (0, 1))
     covariance = weighted_mean(size * weighted_mean(moves, usual, 2), weight, (0, 1))
-    return np.sqrt(variance / panel.freedom_share), covariance / panel.freedom_share
+    covariance = np.clip(covariance / panel.freedom_share, -_MOST_VARIANCE, _MOST_VARIANCE)
+    return np.sqrt(variance / panel.freedom_share), covariance

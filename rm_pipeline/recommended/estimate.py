@@ -134,7 +134,8 @@ def _draws_frame(responses: Floats | None) -> pd.DataFrame:
     if responses is None:
         return RESPONSE_DRAWS.empty_table().to_pandas()
     generator = np.random.default_rng(1)
-    curvature = generator.beta(1.3, 1.1, DRAWS).clip(0.01)
+    # Constant elasticity (0) and linear demand (1) are both plausible, so both lie well inside.
+    curvature = generator.uniform(-0.25, 1.25, DRAWS)
     fare_error, misfit = generator.standard_normal((2, DRAWS))
     return pd.DataFrame(
         {

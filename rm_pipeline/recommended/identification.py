@@ -70,7 +70,14 @@ def _obstacle(fits: list[MonthFit], observed: Floats) -> str | None:
 
 def _lumpy(fits: list[MonthFit]) -> bool:
     """Whether fares may be low because a booking is large, and not the other way round."""
-    months = [(fit.shocks.sampling - 1, fit.shocks.cell, fit.panel.noise.mean()) for fit in fits]
+    months = [
+        (
+            fit.shocks.sampling - 1,
+            fit.shocks.cell + np.diag(fit.shocks.drift).mean(),
+            fit.panel.noise.mean(),
+        )
+        for fit in fits
+    ]
     sampling, cell, noise = np.average(months, axis=0, weights=_sizes(fits))
     return bool(sampling / _LUMPY_SAMPLING + cell / _LUMPY_CELL > 1 and noise > _SCATTER**2)
 

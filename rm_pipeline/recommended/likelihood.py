@@ -38,7 +38,7 @@ _LEAST_SHOCK = 0.03
 # Moves in log fares that are much smaller than this cannot be following much demand.
 _LEAST_MOVE = 0.005
 # The relative error of an estimated reaction to bookings on hand, whose form is unknown.
-_REACTION_ERROR = 0.15
+_REACTION_ERROR = 0.1
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ def _one_pass(
         shocks=shocks.variation,
         controls=names,
     )
-    return fit, _State(effect, selection * fares.scale[:, None, None], estimate)
+    return fit, _State(effect, np.clip(selection * fares.scale[:, None, None], -0.1, 0.1), estimate)
 
 
 def _controls(panel: Panel) -> tuple[list[str], Floats]:

@@ -43,6 +43,11 @@ class Panel:
         return np.asarray(self.dates.day_of_week, dtype=np.int64)
 
     @cached_property
+    def same_weekday(self) -> Bools:
+        """(dates, dates)."""
+        return np.asarray(self.weekday[:, None] == self.weekday)
+
+    @cached_property
     def running(self) -> Bools:
         """(stations, dates): the departures of which anything was observed."""
         return np.asarray(self.exposure.any(axis=2))

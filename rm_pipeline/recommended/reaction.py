@@ -1,4 +1,4 @@
-"""Detect fares that react to bookings on hand. Such moves follow demand, so they are no evidence."""
+"""Detect fares that react to bookings on hand. Such moves follow demand and are no evidence."""
 
 import numpy as np
 
@@ -23,15 +23,24 @@ def estimate_reaction(panel: Panel, expected: Floats, gap: Floats, weight: Float
     terms = _bookings_on_hand(panel, expected)
     # The rule should fit best where the evidence on demand comes from.
     weight = weight * np.sqrt(expected.sum(axis=2, keepdims=True))
-    root = np.sqrt(weight)
-    columns = root * (terms - weighted_mean(terms, weight, 3))
-    columns = columns.reshape(len(terms), -1, len(panel.blocks))
-    outcome = (root * (gap - weighted_mean(gap, weight, 2))).reshape(columns.shape[1:])
+    series = _net_of_effects(panel, np.concatenate([terms, gap[None]]), weight)
+    series = (series * np.sqrt(weight)).reshape(len(series), -1, len(panel.blocks))
+    columns, outcome = series[:-1], series[-1]
     chosen = _select(columns.copy(), outcome)
     design = columns[chosen].reshape(len(chosen), gap.size)
     slopes = np.linalg.solve(design @ design.T, design @ outcome.ravel())
     reaction = np.tensordot(slopes, terms[chosen], axes=1)
     return reaction * ((expected * reaction**2).sum() > expected.sum() * _LEAST_REACTION**2)
+
+
+def _net_of_effects(panel: Panel, series: Floats, weight: Floats) -> Floats:
+    """The series net of each departure's level and of each station and weekday's path."""
+    same_weekday = panel.same_weekday.astype(float)
+    share = ratio(np.ones(1), same_weekday @ weight)
+    for _ in range(3):
+        series = series - share * (same_weekday @ (series * weight))
+        series -= weighted_mean(series, weight, 3)
+    return series
 
 
 def _select(columns: Floats, outcome: Floats) -> list[int]:

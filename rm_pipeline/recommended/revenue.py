@@ -1,6 +1,7 @@
 """A station's expected revenue at any fares, under each draw of its response."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -54,8 +55,8 @@ class RevenueModel:
         lost = terms[..., LOST] @ days.tents
         seats = np.nan_to_num(curve["seats"], nan=np.inf)
         if station.capacity is not None:
-            seats = np.maximum(station.capacity - curve["early_bookings"], 1e-9)
-        return cls(
+            seats = station.capacity - curve["early_bookings"]
+        model = cls(
             fare=curve["current_fare"],
             bookings=curve["expected_bookings"],
             paid_share=curve["paid_share"],
@@ -70,6 +71,8 @@ class RevenueModel:
             curvature=doubts[0] * (1 + lost),
             fare_error=doubts[1],
         )
+        # The curve holds today's mean demand, and the model needs the demand at a steady fare.
+        return replace(model, bookings=model.bookings / np.exp(model._more_bookings.mean(axis=0)))
 
     def with_draws(self, chosen: slice) -> Self:
         """The model under some of its draws."""
@@ -79,8 +82,8 @@ class RevenueModel:
     def take(self, weekdays: Ints) -> Self:
         """The model of departures on these weekdays, counted from 0."""
         shared = "flows", "fare_error"
-        arrays = {name: value for name, value in vars(self).items() if name not in shared}
-        return replace(self, **{name: value[:, weekdays] for name, value in arrays.items()})
+        names = [field.name for field in fields(self) if field.name not in shared]
+        return replace(self, **{name: getattr(self, name)[:, weekdays] for name in names})
 
     def retained(self, change: Floats) -> Floats:
         """The multiple of today's passengers who still travel after a log change in their fare."""
@@ -102,14 +105,14 @@ class RevenueModel:
         if np.isinf(self.seats).all():
             return demand, np.ones_like(demand)
         so_far = np.cumsum(demand, axis=-1) + 1e-9
-        seats = np.minimum(self.seats, 1e12)
+        seats = np.clip(self.seats, 1e-9, 1e12)
         spread = np.sqrt(variance + np.log1p(1 / so_far))
         room = np.log(seats / so_far) / spread
         still_open = ndtr(room - spread / 2)
         sold = so_far * still_open + seats * ndtr(-room - spread / 2)
         return np.diff(sold, axis=-1, prepend=0), still_open
 
-    @property
+    @cached_property
     def steady_variance(self) -> Floats:
         """The variance of log demand between departures if all had the same fares."""
         lost = weighted_mean(self.lost, self.bookings, -1)
@@ -121,18 +124,26 @@ class RevenueModel:
         sales, _ = self.sales(self.demand(fares), self.steady_variance)
         return np.asarray((sales * fares * self.paid_share).sum(axis=-1))
 
+    @property
+    def _following(self) -> Floats:
+        """The covariance of the log fare with log demand, before that fare has had its effect."""
+        return self.covariance + self.lost * self.level_variance
+
+    @property
+    def _more_bookings(self) -> Floats:
+        """The log of today's mean demand over the demand at a steady fare."""
+        bend = 0.5 * self.fare_variance * (self.lost - self.curvature)
+        return self.lost * (bend - self._following)
+
     def current_revenue(self) -> Floats:
         """(draws, departures): revenue under today's policy, whose fares vary between departures.
 
         To second order, variation loses revenue where demand is concave and where passengers move
         to the cheap days, and earns it where fares are high on the busy departures.
         """
-        lost, variance = self.lost, self.fare_variance
-        moved = -self.movers @ np.einsum("ktt->kt", self.flows)
-        # The covariance of the fare with demand before that fare has had its effect.
-        following = self.covariance + lost * self.level_variance
-        more = 0.5 * variance * lost * (lost - self.curvature) - lost * following
-        dearer = variance * (0.5 - lost) + following - moved * (variance - self.level_variance)
-        sales, _ = self.sales(self.bookings * np.exp(more), self.demand_variance)
+        variance = self.fare_variance
+        moved = -self.movers @ np.einsum("ktt->kt", self.flows) * (variance - self.level_variance)
+        dearer = variance * (0.5 - self.lost) + self._following - moved
+        sales, _ = self.sales(self.bookings * np.exp(self._more_bookings), self.demand_variance)
         fares = self.fare * np.exp(dearer + self.fare_error)
         return np.asarray((sales * fares * self.paid_share).sum(axis=-1))

@@ -12,6 +12,7 @@ from rm_pipeline.recommended.variation import ratio
 
 # How improbable a pattern must be, without a limit on seats, to count as a sell-out.
 _BY_CHANCE = 1e-3
+_FEWEST_SEATS = 5
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class SellOuts:
     """(stations, dates, blocks): the cell in which the last seat went."""
     closed: Bools
     """(stations, dates, blocks): the cells after it."""
+    seats: Floats
+    """(stations, 7): the most that a departure can sell within the horizon, or infinity."""
 
     def demand(self, bookings: Floats, expected: Floats) -> Floats:
         """Bookings, with those turned away on the day of the sell-out added in expectation."""
@@ -44,27 +47,33 @@ def find_sell_outs(panel: Panel, capacity: Floats) -> SellOuts:
     """
     expected = usual_bookings(panel, panel.bookings, panel.exposure)[:, panel.weekday]
     expected = expected * panel.exposure
-    own = _full(panel, panel.bookings, panel.early_bookings, expected)
-    own |= panel.bookings.sum(axis=2) + panel.early_bookings >= capacity[:, None]
+    totals = panel.bookings.sum(axis=2) + panel.early_bookings
+    own = _full(panel, panel.bookings, panel.early_bookings, expected) | (
+        totals >= capacity[:, None]
+    )
+    by_weekday = _full_by_weekday(panel, totals, expected, own)
+    own = (own | by_weekday) & panel.running
     train = [array.sum(axis=0)[None] for array in (panel.bookings, panel.early_bookings, expected)]
-    shared = _full(panel, *train)
-    end = len(panel.blocks)
+    shared = _full(panel, *train) & panel.running
+    block = np.arange(len(panel.blocks))
     last = np.minimum(
-        np.where(own, _last_sale(panel.bookings), end), np.where(shared, _last_sale(train[0]), end)
+        np.where(own, _last_sale(panel.bookings), len(block)),
+        np.where(shared, _last_sale(train[0]), len(block)),
     )[..., None]
-    running = panel.running[..., None]
-    block = np.arange(end)
-    return SellOuts((own | shared) & panel.running, (block == last) & running, block > last)
+    seats = _seats(panel, own | shared, bool(by_weekday.any()))
+    return SellOuts(own | shared, block == last, block > last, seats)
 
 
-def seats_within_horizon(panel: Panel, sold_out: Bools) -> Floats:
-    """(stations, 7): the most that a departure can sell. Infinite where none sold out."""
-    totals = panel.bookings.sum(axis=2)
-    count = sold_out.astype(float)
-    station = ratio((totals * count).sum(axis=1), count.sum(axis=1), np.inf)[:, None]
+def _seats(panel: Panel, sold_out: Bools, vary_by_weekday: bool) -> Floats:
+    """What sold-out departures sold. A weekday with none is given the seats of the others."""
+    totals, count = panel.bookings.sum(axis=2), sold_out.astype(float)
+    unit = np.ones((len(totals), 7))
+    if vary_by_weekday:
+        unit = ratio(panel.by_weekday(totals), panel.by_weekday(panel.running.astype(float))) + 1e-9
+    others = ratio((count * totals / unit[:, panel.weekday]).sum(axis=1), count.sum(axis=1), np.inf)
     busiest = (totals[..., None] * np.eye(7)[panel.weekday]).max(axis=1)
-    weekday = ratio(panel.by_weekday(totals * count), panel.by_weekday(count))
-    return np.where(weekday > 0, weekday, np.maximum(station, busiest))
+    own = ratio(panel.by_weekday(totals * count), panel.by_weekday(count))
+    return np.where(own > 0, own, np.maximum(others[:, None] * unit, busiest))
 
 
 def _full(panel: Panel, bookings: Floats, early: Floats, expected: Floats) -> Bools:
@@ -73,9 +82,28 @@ def _full(panel: Panel, bookings: Floats, early: Floats, expected: Floats) -> Bo
     totals = within + early
     silent = _fell_silent(bookings, expected)
     # Whatever reached the total of a silent departure of its weekday was full too.
-    same_weekday = panel.weekday[:, None] == panel.weekday
-    limit = np.where(silent[:, None, :] & same_weekday, totals[:, None, :], np.inf).min(axis=2)
+    limit = np.where(silent[:, None] & panel.same_weekday, totals[:, None], np.inf).min(axis=2)
     return silent | (totals >= limit) | _piled_up(totals) | _piled_up(within)
+
+
+def _full_by_weekday(panel: Panel, totals: Floats, expected: Floats, known: Bools) -> Bools:
+    """(stations, dates): departures that reached a limit which differs from weekday to weekday.
+
+    Four or five dates prove nothing, so ties for a weekday's highest total are counted over all
+    stations. If there are too many, a lone highest total counts too where its last day fell short.
+    """
+    peers = np.where(panel.same_weekday, totals[:, None], 0)
+    top = peers.max(axis=2)
+    at_top = (totals == top) & (top >= _FEWEST_SEATS)
+    ties = (peers == top[..., None]).sum(axis=2)
+    # A limit that is the same on every weekday has been found already.
+    tested = at_top & ~(known & (top == totals.max(axis=1, keepdims=True)))
+    # The gap between the two highest of a few Poisson counts is about 0.7 standard deviations.
+    by_chance = (tested / ties / (1 + 1.4 * np.sqrt(top))).sum()
+    if _at_least((tested * (ties - 1) / ties).sum(), by_chance) >= _BY_CHANCE:
+        return np.zeros_like(at_top)
+    pace = ratio(panel.bookings[..., :-1].sum(axis=2), expected[..., :-1].sum(axis=2))
+    return np.asarray(at_top & ((ties > 1) | (panel.bookings[..., -1] < pace * expected[..., -1])))
 
 
 def _fell_silent(bookings: Floats, expected: Floats) -> Bools:
@@ -98,7 +126,7 @@ def _piled_up(totals: Floats) -> Bools:
     ties = at_top.sum(axis=1, keepdims=True) - 1.0
     # Totals thin out toward their highest, so the density just below it is a generous guess.
     chance = _at_least(ties, (nearby + 1) / width / 2)
-    return np.asarray(at_top & (chance < 10 * _BY_CHANCE) & (top >= 5))
+    return np.asarray(at_top & (chance < 10 * _BY_CHANCE) & (top >= _FEWEST_SEATS))
 
 
 def _last_sale(bookings: Floats) -> Floats:

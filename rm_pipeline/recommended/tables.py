@@ -47,7 +47,7 @@ DEMAND_CURVE = _schema(
     _WEEKDAY,
     _BOOKING_DAY,
     ("current_fare", _NUMBER, "Today's posted fare."),
-    ("expected_bookings", _NUMBER, "Demand for one departure at that fare, if seats are free."),
+    ("expected_bookings", _NUMBER, "One departure's mean demand today, if seats are free."),
     ("paid_share", _NUMBER, "The mean fare paid over the posted fare."),
     ("fare_spread", _NUMBER, "The standard deviation of the log posted fare between departures."),
     ("level_spread", _NUMBER, "The part of that which all of a departure's days share."),
@@ -61,7 +61,7 @@ DEMAND_CURVE = _schema(
 RESPONSE_DRAWS = _schema(
     _DRAW,
     ("weekend", pa.bool_(), "Whether the draw is for Saturdays and Sundays."),
-    ("curvature", _NUMBER, "From 0 for a constant elasticity to 1 for linear demand."),
+    ("curvature", _NUMBER, "0 for a constant elasticity, and 1 for linear demand."),
     ("fare_error", _NUMBER, "The error in the logarithm of today's posted fare."),
     ("misfit", _NUMBER, "A standard normal error for what the model of revenue leaves out."),
     ("response", pa.list_(_NUMBER), "Passengers lost and moved, at knots over the horizon."),
