@@ -1,12 +1,20 @@
 import os
+import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
+
+from rm_pipeline.config import load_settings
+from tests.support import QUICK, ROOT, cli, simulate
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+os.environ.pop("DAGSTER_HOME", None)
+os.environ.pop("RM_PIPELINE_CONFIG", None)
+os.environ |= {"DAGSTER_DISABLE_TELEMETRY": "1", "PYTHONPATH": str(ROOT)}
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +23,46 @@ def public_data():
     if not folder:
         pytest.skip("RM_PIPELINE_DATA does not name the folder of public data sets")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory, worker_id):
+    """One `rm-pipeline run` on two simulated months, shared by all test processes. Read only."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / "undisturbed"
+    extracts, config, out = folder / "extracts", folder / "quick.toml", folder / "out"
+    with FileLock(folder.with_suffix(".lock")):
+        if not (folder / "stdout").exists():
+            simulate(extracts)
+            config.write_text(QUICK)
+            printed = cli("run", extracts, "--out", out, "--config", config)
+            (folder / "stdout").write_text(printed.stdout)
+    return SimpleNamespace(
+        extracts=extracts,
+        config=config,
+        settings=load_settings(config),
+        out=out,
+        stdout=(folder / "stdout").read_text(),
+    )
+
+
+@pytest.fixture
+def rerunnable(undisturbed, tmp_path):
+    """A copy of that run and its extracts, to change."""
+    extracts = shutil.copytree(undisturbed.extracts, tmp_path / "extracts")
+    out = shutil.copytree(undisturbed.out, tmp_path / "out")
+    return SimpleNamespace(**vars(undisturbed) | {"extracts": extracts, "out": out})
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("Chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+        yield browser
+        browser.close()

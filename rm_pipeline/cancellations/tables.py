@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from rm_pipeline.choice.tables import described
+from rm_pipeline.storage.schema import described
 
 _FITTED_ON = (pa.string(), "The latest month that the model was fitted on, as YYYY-MM.")
 

@@ -2,14 +2,7 @@
 
 import pyarrow as pa
 
-
-def described(**columns: tuple[pa.DataType, str]) -> pa.Schema:
-    """A schema from each column's type and description."""
-    return pa.schema(
-        pa.field(name, kind, metadata={"description": description})
-        for name, (kind, description) in columns.items()
-    )
-
+from rm_pipeline.storage.schema import described
 
 _MODEL = (pa.string(), "mnl, latent_class or mixed_logit.")
 _SCORED_MODEL = (pa.string(), "mnl, latent_class, mixed_logit, or the baseline last_month_shares.")

@@ -34,7 +34,7 @@ class OperationSettings(Section):
     max_missing_dates: int = Field(0, ge=0)
     """Departure dates without any row that a scheduled refresh accepts, for days off."""
     settle_seconds: float = Field(60, ge=0)
-    """The sensor waits until no extract has changed for this long, so that uploads finish."""
+    """The sensor looks this often, and waits until no extract has changed for this long."""
     first_month: Month | None = None
     """The first month partition. By default the first month stored, or else two years ago."""
     last_month: Month | None = None

@@ -88,12 +88,12 @@ def build_schedule(settings: Settings, span: tuple[str, str]) -> dg.ScheduleDefi
     return monthly_refresh
 
 
-def build_sensor(span: tuple[str, str]) -> dg.SensorDefinition:
+def build_sensor(settings: Settings, span: tuple[str, str]) -> dg.SensorDefinition:
     """One run at a time, oldest months first, so that later months find their inputs."""
 
     @dg.sensor(
         job=refresh_job,
-        minimum_interval_seconds=30,
+        minimum_interval_seconds=max(5, round(settings.operations.settle_seconds)),
         description="Refreshes the months that late or corrected extracts touch, and those that "
         "depend on them. Months not yet due are left to the schedule.",
     )

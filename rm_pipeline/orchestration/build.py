@@ -30,7 +30,7 @@ def build_definitions(pipeline: Pipeline) -> dg.Definitions:
         assets=assets,
         jobs=[refresh_job, find_stations],
         schedules=[build_schedule(settings, span)],
-        sensors=[build_sensor(span)],
+        sensors=[build_sensor(settings, span)],
         resources={"pipeline": pipeline},
         # A process for each step would spend longer on imports than on the work.
         executor=dg.in_process_executor,

@@ -50,7 +50,7 @@ def _die_with_parent() -> None:
 
 @contextmanager
 def process_pool(processes: int | None) -> Iterator[None]:
-    """Within this block, work for this machine goes to a pool, where there is more than one core."""
+    """Within this block, work for this machine goes to a pool, unless it has only one core."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     count = processes or min(cores or 1, _MOST_BY_DEFAULT)
     if count == 1 or "forkserver" not in multiprocessing.get_all_start_methods():

@@ -28,7 +28,9 @@ def optimise_fares(problem: FareProblem) -> Floats:
     found = [polish(problem, starts[problem.revenue(starts).argmax()])]
 
     bound, edge = _hull_bound(problem, hull)
-    if problem.revenue(found[0]) < bound * (1 - _CLOSE):
+    # For a mixture of logits the grid search is approximate, so its bound proves nothing.
+    unproven = len(problem.choice.weights) > 1 and problem.bookings(hull[-1]) == problem.capacity
+    if unproven or problem.revenue(found[0]) < bound * (1 - _CLOSE):
         found += [polish(problem, start) for start in (hull[edge], hull[edge + 1], best_ramp)]
     return max(found, key=lambda fares: float(problem.revenue(fares)))
 

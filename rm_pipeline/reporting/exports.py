@@ -15,7 +15,7 @@ def coming_fares(results: MonthResults) -> pd.DataFrame:
     """A row for each station, coming departure date and day of its sale."""
     settings = results.settings
     dates = pd.DataFrame({"departure_date": pd.to_datetime(results.coming_dates)})
-    dates["weekday"] = dates["departure_date"].dt.dayofweek + 1
+    dates["weekday"] = dates["departure_date"].dt.day_of_week + 1
     fares = results.table("demand_curve")[[*_DAY, "current_fare"]].merge(dates)
     for method, column in ("recommended", "proposed_fare"), ("paper", "paper_fare"):
         schedule = results.of_method("fare_schedule", method)[[*_DAY, "fare"]]
@@ -35,7 +35,7 @@ def coming_fares(results: MonthResults) -> pd.DataFrame:
 def test_fares(results: MonthResults) -> pd.DataFrame:
     """A row for each fare of the planned price test."""
     plan = results.table("price_test_plan")
-    plan = plan.assign(weekday=plan["departure_date"].dt.dayofweek + 1)
+    plan = plan.assign(weekday=plan["departure_date"].dt.day_of_week + 1)
     return _loadable(results, plan, ["current_fare", "test_fare", "arm"])
 
 

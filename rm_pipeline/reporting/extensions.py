@@ -9,6 +9,8 @@ from rm_pipeline.reporting import charts
 from rm_pipeline.reporting.model_tables import MODEL_NAMES
 from rm_pipeline.reporting.results import MonthResults, records
 
+_LEAST_BOOKINGS_IN_A_BIN = 30
+
 
 def segments(results: MonthResults, station: str) -> dict[str, Any] | None:
     """A station's latent classes, or else the mixed logit's thirds."""
@@ -81,6 +83,7 @@ def cancellations(results: MonthResults) -> dict[str, Any] | None:
         "error": errors["predicted_cancellations"],
         "baseline_error": errors["baseline_cancellations"],
         "calibration": _calibration(results.table("cancellation_calibration")),
+        "least_in_a_bin": _LEAST_BOOKINGS_IN_A_BIN,
         "timing": (timing / timing.sum()).reset_index().to_dict("records"),
     }
 
@@ -88,7 +91,8 @@ def cancellations(results: MonthResults) -> dict[str, Any] | None:
 def _calibration(bins: pd.DataFrame) -> charts.Chart:
     counts = bins[["predicted_rate", "actual_rate"]].mul(bins["bookings"], axis=0)
     bookings = bins.groupby("risk_from")["bookings"].sum()
-    rates = counts.groupby(bins["risk_from"]).sum().div(bookings, axis=0).dropna()
+    rates = counts.groupby(bins["risk_from"]).sum().div(bookings, axis=0)
+    rates = rates[bookings >= _LEAST_BOOKINGS_IN_A_BIN]
     scale = charts.ticks(0, float(rates.to_numpy().max(initial=0.01)))
     ends = (0, scale[-1])
     series = {"today": (ends, ends), "recommended": (rates["predicted_rate"], rates["actual_rate"])}

@@ -28,6 +28,11 @@ def coefficient(value: float | None) -> str:
     return MISSING if value is None else number(value, 4 if abs(value) < 1 else 2)
 
 
+def roughly(value: float) -> float:
+    """To two significant figures, for estimates that are no surer than that."""
+    return float(f"{value:.2g}")
+
+
 def money(value: float | None, currency: str, decimals: int = 0) -> str:
     """With the currency's sign where it has a well-known one, and else its code."""
     if value is None or pd.isna(value):

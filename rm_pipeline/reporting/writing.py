@@ -38,7 +38,14 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = formats.number, formats.percent, formats.share, formats.coefficient, month_name
+    filters = (
+        formats.number,
+        formats.percent,
+        formats.share,
+        formats.coefficient,
+        formats.roughly,
+        month_name,
+    )
     environment.filters |= {function.__name__: function for function in filters}
     return environment
 

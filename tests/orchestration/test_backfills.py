@@ -1,0 +1,82 @@
+import dagster as dg
+import pytest
+
+from rm_pipeline.config import load_settings
+from rm_pipeline.months import between
+from rm_pipeline.pipeline.steps import STEPS
+from tests.orchestration.server import configure, serving
+from tests.support import assert_same_bytes, cli, simulate, wait_for
+
+pytestmark = pytest.mark.servers
+LAUNCHED = (
+    "{ __typename ... on LaunchBackfillSuccess { backfillId } ... on PythonError { message } }"
+)
+
+
+def backfill(server, months):
+    keys = [f"{m}|{s}" for m in months for s in server.instance.get_dynamic_partitions("station")]
+    selection = {"partitionNames": keys, "assetSelection": [{"path": [name]} for name in STEPS]}
+    query = "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p)"
+    return server.graphql(f"{query} {LAUNCHED} }}", p=selection)["backfillId"], keys
+
+
+def finished(server, backfill_id):
+    def status():
+        name = server.instance.get_backfill(backfill_id).status.name
+        return name not in ("REQUESTED", "FAILING") and name
+
+    return wait_for(status, "the backfill", seconds=720, pause=2)
+
+
+def assert_complete_and_in_order(server, keys, config):
+    times = server.computed(server.instance.get_runs())
+    assert set(times) == {(name, key) for name in STEPS for key in keys}
+    for name in STEPS:
+        assert server.instance.get_materialized_partitions(dg.AssetKey(name)) == set(keys)
+    cli("run", server.folder / "landing", "--out", server.folder / "direct", "--config", config)
+    assert_same_bytes(server.out, server.folder / "direct")
+
+    def written(step, key):
+        month, station = key.split("|")
+        path = f"{next(iter(step.tables))}/month={month}/station={station}/data.parquet"
+        return (server.out / path).stat().st_mtime_ns
+
+    settings = load_settings(config)
+    for step in STEPS.values():
+        for need in step.needs:
+            for key in keys:
+                months = need.months(key[:7], settings)
+                read = [k for k in keys if k[:7] in months and (need.pooled or k[8:] == key[8:])]
+                assert all(written(need.step, other) <= written(step, key) for other in read)
+
+
+def test_twelve_months_of_eight_stations(tmp_path):
+    months = between("2009-01", "2009-12")
+    simulate(tmp_path / "landing", months, stations=8, scale=0.03)
+    config = configure(tmp_path)
+    with serving(config) as server:
+        backfill_id, keys = backfill(server, months)
+        assert finished(server, backfill_id) == "COMPLETED_SUCCESS"
+        assert (len(keys), server.instance.get_runs_count()) == (96, 8)
+        assert_complete_and_in_order(server, keys, config)
+
+
+def test_two_months_of_fifteen_stations_fail_and_resume(tmp_path):
+    simulate(tmp_path / "landing", stations=15, scale=0.1)
+    config = configure(tmp_path)
+    with serving(config) as server:
+        obstacle = server.out / "backtest"
+        obstacle.write_text("A file where the table's folder belongs.")
+        backfill_id, keys = backfill(server, ["2009-03", "2009-04"])
+        assert finished(server, backfill_id) == "COMPLETED_FAILED"
+        assert (len(keys), server.instance.get_runs_count()) == (30, 2)
+
+        obstacle.unlink()
+        query = (
+            "mutation($p: ReexecutionParams) { reexecutePartitionBackfill(reexecutionParams: $p)"
+        )
+        again = {"parentRunId": backfill_id, "strategy": "FROM_FAILURE"}
+        resumed = server.graphql(f"{query} {LAUNCHED} }}", p=again)["backfillId"]
+        assert finished(server, resumed) == "COMPLETED_SUCCESS"
+        assert server.instance.get_runs_count() == 4
+        assert_complete_and_in_order(server, keys, config)

@@ -1,0 +1,59 @@
+"""A real Dask scheduler and two workers on loopback."""
+
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+
+import pytest
+from distributed import Client
+
+from tests.support import COMMAND, assert_same_tables, cli, free_port, wait_for
+
+pytestmark = pytest.mark.servers
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@contextmanager
+def dask(*arguments):
+    command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_a_cluster_gives_the_local_tables_even_when_a_worker_is_killed(undisturbed, tmp_path):
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+        stack.enter_context(dask("scheduler", "--port", str(port)))
+        workers = {
+            name: stack.enter_context(
+                dask("worker", address, "--no-nanny", "--nthreads", "1", "--name", name)
+            )
+            for name in "ab"
+        }
+        client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        names = {at: info["name"] for at, info in client.scheduler_info()["workers"].items()}
+
+        options = ["--out", tmp_path, "--config", undisturbed.config, "--scheduler", address]
+        run = stack.enter_context(
+            subprocess.Popen([*COMMAND, "run", undisturbed.extracts, *options])
+        )
+        wait_for((tmp_path / "daily_bookings").exists, "the run to get under way", pause=0.02)
+        busy = wait_for(
+            lambda: [at for at, tasks in client.processing().items() if tasks], "a task", pause=0.01
+        )
+        workers[names[busy[0]]].kill()
+        assert run.wait() == 0
+        (done,) = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
+    assert done > 14
+    assert_same_tables(tmp_path, undisturbed.out)
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(undisturbed, tmp_path):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    done = cli("run", undisturbed.extracts, "--out", tmp_path, "--scheduler", address, status=2)
+    assert f"Cannot reach the Dask scheduler at {address}" in done.stderr

@@ -1,0 +1,111 @@
+"""Run the pipeline and read its output, as a user's programs would."""
+
+import csv
+import json
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from rm_pipeline.config import Settings
+from rm_pipeline.pipeline.engine import refresh
+from rm_pipeline.pipeline.ingest import ingest
+from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.location import store_of, with_operations
+from rm_pipeline.pipeline.planning import plan, select_months, select_stations
+from rm_pipeline.pipeline.steps import TABLES
+from rm_pipeline.pipeline.workers import LocalWorkers
+from rm_pipeline.simulation import Market
+
+ROOT = Path(__file__).parents[1]
+EXTRACTS = ROOT / "tests" / "data" / "extracts"
+COMMAND = [sys.executable, "-m", "rm_pipeline"]
+HEADER = "reservation_id,origin,destination,fare_class,reservation_date,departure_date,fare"
+# A short horizon and small mixtures keep every step at work, and quick.
+QUICK = "horizon = 8\n[choice]\nmax_classes = 2\nstarts = 1\ndraws = 8\n"
+
+
+def cli(*arguments, status=0, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", **options
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def run_steps(extracts, out, settings=None, months=None, stations=None, until="report", tell=print):
+    """`rm-pipeline run` without Dagster. Returns the partitions computed, by step."""
+    settings = with_operations(settings or Settings(), extracts=tuple(extracts), out=out)
+    store, computed = store_of(settings), {}
+    with store.lock():
+        catalog = ingest(store, settings, LocalWorkers(), tell)
+        selection = select_months(catalog, months), select_stations(catalog, stations)
+        for step, partitions in plan(Ledger(store, settings, catalog), *selection).items():
+            done = refresh(
+                Ledger(store, settings, catalog), step, sorted(partitions), LocalWorkers()
+            )
+            computed[step.name] = {partition for batch in done for partition in batch}
+            if step.name == until:
+                break
+    return computed
+
+
+def write_extract(path, rows, header=HEADER):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([header.split(","), *rows])
+    return path
+
+
+def simulate(folder, months=("2009-03", "2009-04"), stations=3, scale=0.1):
+    return Market("demo", 1, scale, stations, months[0]).write(folder, months)
+
+
+def table(out, name):
+    files = f"{out}/{name}/*/*/*.parquet"
+    query = "FROM read_parquet(?, hive_partitioning = true, hive_types_autocast = false)"
+    return duckdb.connect().execute(query, [files]).df()
+
+
+def summary(out, month):
+    return json.loads((out / "reports" / month / "summary.json").read_text())
+
+
+def stored_bytes(out):
+    """Every table and report file, by its path in the folder."""
+    files = (path for path in out.glob("[!.]*/**/*.*") if path.is_file())
+    return {str(path.relative_to(out)): path.read_bytes() for path in files}
+
+
+def assert_same_bytes(out, expected):
+    found, wanted = stored_bytes(out), stored_bytes(expected)
+    assert wanted
+    assert sorted(found) == sorted(wanted)
+    assert [name for name in wanted if found[name] != wanted[name]] == []
+
+
+def assert_same_tables(out, expected):
+    for name in TABLES:
+        pd.testing.assert_frame_equal(
+            table(out, name), table(expected, name), check_exact=True, obj=name
+        )
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what, seconds=420, pause=0.25):
+    """The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(pause)
+    return result
