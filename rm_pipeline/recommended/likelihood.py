@@ -6,7 +6,7 @@ that the operator saw and the extract does not show. The data alone can rarely t
 response, so the likelihood is left for `posterior` to resolve.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,20 +23,16 @@ from rm_pipeline.recommended.regression import (
 )
 from rm_pipeline.recommended.sellouts import SellOuts, find_sell_outs
 from rm_pipeline.recommended.shape import LOST, response_operators
+from rm_pipeline.recommended.shocks import fit_shocks, hidden_demand
 from rm_pipeline.recommended.variation import (
     Variation,
     apply,
-    fit_variation,
     marginal_precision,
     ratio,
     weighted_mean,
 )
 
 _PASSES, _PASSES_WITH_REACTION = 2, 4
-# The least hidden demand, as a standard deviation of its log, that is ever assumed for a departure.
-_LEAST_SHOCK = 0.03
-# Moves in log fares that are much smaller than this cannot be following much demand.
-_LEAST_MOVE = 0.005
 # The relative error of an estimated reaction to bookings on hand, whose form is unknown.
 _REACTION_ERROR = 0.1
 
@@ -80,19 +76,6 @@ class MonthFit:
 
 
 @dataclass(frozen=True)
-class _Shocks:
-    """Demand that nothing in the model explains."""
-
-    variation: Variation
-    common: float
-    """The variance of the part of a departure's level that all stations share."""
-
-    @property
-    def own(self) -> Variation:
-        return replace(self.variation, level=max(self.variation.level - self.common, 0))
-
-
-@dataclass(frozen=True)
 class _State:
     """What one pass hands to the next. Arrays are (stations, dates, blocks)."""
 
@@ -122,21 +105,23 @@ def fit_month(panel: Panel, capacity: Floats) -> MonthFit:
 def _one_pass(
     panel: Panel, sell_outs: SellOuts, usual: Floats, state: _State
 ) -> tuple[MonthFit, _State]:
+    """One Newton step, linearised around the state that the last pass left."""
     exposure = panel.exposure * ~sell_outs.closed * np.exp(state.effect)
     demand = sell_outs.demand(panel.bookings, usual[:, panel.weekday] * exposure)
     usual = usual_bookings(panel, demand, exposure)
     expected = usual[:, panel.weekday] * exposure
     residual = ratio(demand - expected, expected)
-    shocks = _fit_shocks(panel, residual, expected)
+    shocks = fit_shocks(residual, expected, panel.blocks)
     precision = marginal_precision(shocks.own.total, expected / shocks.variation.sampling)
     fares = estimate_posted_fares(panel, expected, state.selection)
 
-    weight = np.sqrt(expected.sum(axis=2, keepdims=True))
-    shared = weighted_mean(fares.lasting_move.mean(axis=2, keepdims=True), weight, 0)
-    operators = _operators(panel, usual, fares, shocks, shared.var() * (len(usual) > 1))
+    hidden, on_dates = hidden_demand(fares, shocks, expected)
+    operators = np.concatenate(
+        [response_operators(usual.sum(axis=1), panel.blocks), hidden], axis=1
+    )
     names, controls = _controls(panel)
     moves = (operators @ fares.move.swapaxes(1, 2)[:, None]).transpose(0, 3, 2, 1)
-    columns = np.concatenate([moves, _hidden_on_dates(shared, shocks, expected), controls], axis=-1)
+    columns = np.concatenate([moves, on_dates, controls], axis=-1)
     rows = np.concatenate([columns, (state.effect + residual)[..., None]], axis=-1)
     grams = cross_products(panel, rows, expected, precision, shocks.common)
     surprise = apply(precision, residual)
@@ -169,7 +154,10 @@ def _controls(panel: Panel) -> tuple[list[str], Floats]:
     names, columns = [], []
     for name, values in panel.facts.items():
         known = np.isfinite(values).astype(float)
-        centred = known * (np.nan_to_num(values) - weighted_mean(np.nan_to_num(values), known, 1))
+        filled = np.where(known, values, 1)
+        # A fact that is always positive, such as a fare, acts in proportion at every station.
+        filled = np.log(filled) if (filled > 0).all() else filled
+        centred = known * (filled - weighted_mean(filled, known, 1))
         varying = [part for part in (centred, known - known.mean(1)[:, None]) if part.std() > 1e-9]
         columns += [(part / part.std())[..., None] for part in varying]
         names += [name] if varying else []
@@ -179,46 +167,6 @@ def _controls(panel: Panel) -> tuple[list[str], Floats]:
     for index, column in enumerate(columns):
         stacked[..., index] = column
     return names, stacked
-
-
-def _fit_shocks(panel: Panel, residual: Floats, expected: Floats) -> _Shocks:
-    variation = fit_variation(residual, expected, panel.blocks, known_sampling=False)
-    variation = replace(variation, sampling=max(variation.sampling, 0.9))
-    level, size = weighted_mean(residual, expected, 2)[..., 0], expected.sum(axis=2)
-    weight = size / (variation.sampling + variation.lasting.mean() * size)
-    products = ((weight * level).sum(axis=0) ** 2 - ((weight * level) ** 2).sum(axis=0)).sum()
-    pairs = (weight.sum(axis=0) ** 2 - (weight**2).sum(axis=0)).sum()
-    common = max(products / pairs, 0) if pairs > 1e-9 else 0.0
-    return _Shocks(variation, float(common))
-
-
-def _operators(
-    panel: Panel, usual: Floats, fares: PostedFares, shocks: _Shocks, shared: float
-) -> Floats:
-    """(stations, parameters - 1, blocks, blocks): from a departure's fare moves to log demand.
-
-    After the response come the demand of a cell and of a departure that would go with the fare if
-    the operator saw it. Each is scaled so that its coefficient is r / sqrt(1 - r^2), where r is
-    the correlation of the fare with that demand.
-    """
-    moves, identity = fares.variation, np.eye(len(panel.blocks))
-    lasting = moves.lasting @ np.linalg.inv(moves.total + 1e-9 * identity)
-    of_cell = (identity - lasting) * _odds_scale(shocks.variation.cell, moves.cell)
-    unseen = shocks.own.lasting.mean() + _LEAST_SHOCK**2
-    own = max(moves.lasting.mean() - shared, 0.3 * moves.lasting.mean())
-    of_departure = lasting.mean(axis=0) * _odds_scale(unseen, own)
-    hidden = np.tile(np.broadcast_arrays(of_cell, of_departure), (len(usual), 1, 1, 1))
-    return np.concatenate([response_operators(usual.sum(axis=1), panel.blocks), hidden], axis=1)
-
-
-def _hidden_on_dates(shared: Floats, shocks: _Shocks, expected: Floats) -> Floats:
-    """(stations, dates, blocks, 1): likewise, for the demand that all stations share on a date."""
-    scaled = shared * _odds_scale(shocks.common + _LEAST_SHOCK**2, shared.var())
-    return np.broadcast_to(scaled, expected.shape)[..., None]
-
-
-def _odds_scale(demand_variance: float, fare_variance: float) -> float:
-    return float(np.sqrt(demand_variance / (fare_variance + _LEAST_MOVE**2)))
 
 
 def _slope(operators: Floats, coefficients: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """Draws of every station's response, given the months' likelihoods and any price test."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -10,11 +9,10 @@ from scipy.special import softmax
 from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended import prior
 from rm_pipeline.recommended.prior import HIDDEN, LATENTS, PARAMETERS
+from rm_pipeline.recommended.sampler import sample
 from rm_pipeline.recommended.shape import KNOTS, LOST, MOVED, TERMS
 
 DRAWS = 400
-_PARTICLES = 1600
-_MOVES = 6
 # Prior standard deviations of the relative change in the response at weekends, and for a station
 # whose fares are e times as high.
 _CONTRASTS = np.array([0.2, 0.35])
@@ -58,7 +56,7 @@ def draw_posterior(by_station: Floats, shared: Floats, log_fares: Floats, leak: 
         residual = _extended(latent)
         return np.asarray(-0.5 * ((residual @ pooled) * residual).sum(axis=1))
 
-    latent = _sample(log_likelihood, LATENTS + len(_CONTRASTS), generator)
+    latent = sample(log_likelihood, LATENTS + len(_CONTRASTS), generator)
     draws = _extended(latent[:DRAWS])
     stations = draws + _station_deviations(grams, loadings, draws, generator)
     responses = np.einsum("swpk,sdk->swdp", designs, stations, optimize=True)[..., :TERMS]
@@ -135,35 +133,3 @@ def _station_deviations(
     noise = generator.standard_normal((len(grams), len(draws), loadings.shape[1]))
     effects = -draws @ cross @ covariance + noise @ np.linalg.cholesky(covariance).swapaxes(1, 2)
     return np.asarray(effects @ loadings.T)
-
-
-def _sample(
-    log_likelihood: Callable[[Floats], Floats], size: int, generator: np.random.Generator
-) -> Floats:
-    """Sequential Monte Carlo from a standard normal prior, tempering the likelihood in."""
-    particles = generator.standard_normal((_PARTICLES, size))
-    values, remaining, stride = log_likelihood(particles), 1.0, 0.6
-    while remaining > 0:
-        step = remaining
-        while 1 / (softmax(step * values) ** 2).sum() < _PARTICLES / 2:
-            step *= 0.7
-        remaining -= step
-        chosen = generator.choice(_PARTICLES, _PARTICLES, p=softmax(step * values))
-        particles, values = particles[chosen], values[chosen]
-        centre = particles.mean(axis=0)
-        root = np.linalg.cholesky(np.cov(particles.T) + 1e-9 * np.eye(size))
-        white = (particles - centre) @ np.linalg.inv(root).T
-        for _ in range(_MOVES):
-            # A Crank-Nicolson step, which leaves the particles' normal approximation unchanged.
-            stepped = np.sqrt(1 - stride**2) * white + stride * generator.standard_normal(
-                white.shape
-            )
-            proposed = centre + stepped @ root.T
-            new_values = log_likelihood(proposed)
-            squares = particles**2 - proposed**2 + stepped**2 - white**2
-            odds = (1 - remaining) * (new_values - values) + 0.5 * squares.sum(axis=1)
-            taken = -generator.exponential(size=_PARTICLES) < odds
-            particles[taken], white[taken] = proposed[taken], stepped[taken]
-            values[taken] = new_values[taken]
-            stride = min(stride * np.exp(taken.mean() - 0.35), 1.0)
-    return particles

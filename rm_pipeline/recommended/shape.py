@@ -34,7 +34,7 @@ class Blocks:
 
     @cached_property
     def widths(self) -> Ints:
-        """Days in each block: one at departure, and more further out."""
+        """Days in each block: few at departure, and more further out."""
         spare = (self.horizon - len(self)) * np.linspace(0, 1, len(self) + 1) ** 2
         return np.diff(np.round(spare)).astype(np.int64)[::-1] + 1
 

@@ -1,0 +1,69 @@
+"""Demand that nothing in the model explains, and how it would show if the operator saw it coming.
+
+Each term for such hidden demand is scaled so that its coefficient is r / sqrt(1 - r^2), where r is
+the correlation of the fare with that demand. One prior then suits every market.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rm_pipeline.arrays import Floats
+from rm_pipeline.recommended.posted import PostedFares
+from rm_pipeline.recommended.shape import Blocks
+from rm_pipeline.recommended.variation import Variation, fit_variation, weighted_mean
+
+# The least hidden demand, as a standard deviation of its log, that is ever assumed for a departure.
+_LEAST_SHOCK = 0.03
+# Moves in log fares that are much smaller than this cannot be following much demand.
+_LEAST_MOVE = 0.005
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """The variance of unexplained log demand."""
+
+    variation: Variation
+    common: float
+    """The variance of the part of a departure's level that all stations share."""
+
+    @property
+    def own(self) -> Variation:
+        """What is the station's own."""
+        return replace(self.variation, level=max(self.variation.level - self.common, 0))
+
+
+def fit_shocks(residual: Floats, expected: Floats, blocks: Blocks) -> Shocks:
+    """The shocks behind relative residuals, of shape (stations, dates, blocks)."""
+    variation = fit_variation(residual, expected, blocks, known_sampling=False)
+    variation = replace(variation, sampling=max(variation.sampling, 0.9))
+    level, size = weighted_mean(residual, expected, 2)[..., 0], expected.sum(axis=2)
+    weight = size / (variation.sampling + variation.lasting.mean() * size)
+    products = ((weight * level).sum(axis=0) ** 2 - ((weight * level) ** 2).sum(axis=0)).sum()
+    pairs = (weight.sum(axis=0) ** 2 - (weight**2).sum(axis=0)).sum()
+    common = max(products / pairs, 0) if pairs > 1e-9 else 0.0
+    return Shocks(variation, float(common))
+
+
+def hidden_demand(fares: PostedFares, shocks: Shocks, expected: Floats) -> tuple[Floats, Floats]:
+    """The terms for a cell's and a departure's demand, and the term for a date's.
+
+    The first two are operators on a departure's fare moves, (stations, 2, blocks, blocks). The last
+    depends on all stations, so it is a column, (stations, dates, blocks, 1).
+    """
+    moves, identity = fares.variation, np.eye(expected.shape[2])
+    weight = np.sqrt(expected.sum(axis=2, keepdims=True))
+    shared = weighted_mean(fares.lasting_move.mean(axis=2, keepdims=True), weight, 0)
+    of_date = shared * _scale(shocks.common + _LEAST_SHOCK**2, shared.var())
+
+    lasting = moves.lasting @ np.linalg.inv(moves.total + 1e-9 * identity)
+    of_cell = (identity - lasting) * _scale(shocks.variation.cell, moves.cell)
+    level = moves.lasting.mean()
+    own = max(level - shared.var(), 0.3 * level) if len(expected) > 1 else level
+    of_departure = lasting.mean(axis=0) * _scale(shocks.own.lasting.mean() + _LEAST_SHOCK**2, own)
+    operators = np.tile(np.broadcast_arrays(of_cell, of_departure), (len(expected), 1, 1, 1))
+    return operators, np.broadcast_to(of_date, expected.shape)[..., None]
+
+
+def _scale(demand_variance: float, fare_variance: float) -> float:
+    return float(np.sqrt(demand_variance / (fare_variance + _LEAST_MOVE**2)))
