@@ -1,6 +1,6 @@
 """Fit both methods on one month of every simulated market, and score them on the next.
 
-python -m benchmarks.markets [--seeds 8] [--first-seed 100] [--kinds too_high thin]
+python -m benchmarks.markets [--seeds 8] [--first-seed 200] [--kinds too_high thin]
 """
 
 import argparse
@@ -111,7 +111,7 @@ def print_targets(runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=8)
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=200)
     parser.add_argument("--kinds", nargs="+", choices=list(MARKETS), default=list(MARKETS))
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)

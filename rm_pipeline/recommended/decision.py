@@ -122,7 +122,10 @@ def _propose(
     elif not len(cents):
         verdicts = [("hold", _no_price(rules, station))] * 7
     else:
-        fares = best_schedule(model.with_draws(_CHOOSING), cents, rules.max_step, max_change)
+        caution = settings.recommended.caution
+        fares = best_schedule(
+            model.with_draws(_CHOOSING), cents, rules.max_step, max_change, caution
+        )
         gain = _with_misfit(judge.revenue(fares) - current, current, response)
         limits = _limits(judge, rules, station, cents / 100)
         shares = gain / np.maximum(current.mean(axis=0), 1e-12)

@@ -1,6 +1,6 @@
 """What is believed before the data are seen, written as a function of standard normal variables.
 
-The beliefs are wide, and centred on fares that are about right, so that alone they favour no move.
+The beliefs are wide, and centred on fares that are about right.
 """
 
 from functools import cache

@@ -28,11 +28,15 @@ def price_points(rules: FareRules, ladder: tuple[float, ...], fares: Floats, rea
     return np.unique(np.append(np.arange(high, low, -spacing), low))
 
 
-def best_schedule(model: RevenueModel, cents: Ints, max_step: float, max_change: float) -> Floats:
+def best_schedule(
+    model: RevenueModel, cents: Ints, max_step: float, max_change: float, caution: float
+) -> Floats:
     """(weekdays, days): fares among `cents` that never fall and never rise by over `max_step`.
 
-    Movers and a limit on seats tie the days together. Each round prices those ties at the last
-    round's fares, which leaves a problem that dynamic programming solves exactly.
+    They maximise mean revenue, less `caution` times the variance that doubt about the elasticity
+    gives each day's relative gain. Movers and a limit on seats tie the days together. Each round
+    prices those ties at the last round's fares, which leaves a problem that dynamic programming
+    solves exactly.
     """
     prices = cents / 100
     change = np.log(prices[:, None, None] / model.fare[0])
@@ -42,17 +46,23 @@ def best_schedule(model: RevenueModel, cents: Ints, max_step: float, max_change:
     scale = 100 * (model.bookings * model.fare).sum(axis=-1, keepdims=True)[0] + 1
     # The second term settles days on which nothing sells at today's fare.
     penalty = scale * (excess + (excess > 0) + 1e-9 * change**2)
+    doubt = (model.bookings * model.fare * model.paid_share)[0] * model.lost.var(axis=0)
+    penalty += caution * doubt * change**2
+
+    def merit(fares: Floats) -> Floats:
+        risk = (doubt * np.log(fares / model.fare[0]) ** 2).sum(axis=-1)
+        return np.asarray(model.revenue(fares).mean(axis=0) - caution * risk)
+
     sources = _sources(cents, _cents(max_step))
-    fares = prices[_best_path(demand * paid - penalty, sources)]
-    best, best_revenue = fares, model.revenue(fares).mean(axis=0)
+    best = anchor = prices[_best_path(demand * paid - penalty, sources)]
+    best_merit = merit(best)
     flows = np.einsum("wk,ktu->wtu", model.movers.mean(axis=0), model.flows)
-    anchor = fares
     for _ in range(_ROUNDS):
         values = _values_near(model, anchor, flows, demand, prices)
         fares = prices[_best_path(values - penalty, sources)]
-        revenue = model.revenue(fares).mean(axis=0)
-        best = np.where((revenue > best_revenue)[:, None], fares, best)
-        best_revenue = np.maximum(revenue, best_revenue)
+        found = merit(fares)
+        best = np.where((found > best_merit)[:, None], fares, best)
+        best_merit = np.maximum(found, best_merit)
         anchor = fares if np.isinf(model.seats).all() else (anchor + fares) / 2
     return best
 
