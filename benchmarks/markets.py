@@ -85,7 +85,7 @@ def print_targets(runs):
     def figures(claimed, earned):
         return [
             f"{earned.sum() / runs['attainable'].sum():.0%}",
-            f"{earned.groupby(runs['kind']).mean().min():+.1f}%",
+            f"{earned.groupby(runs['kind']).mean().min():+.2f}%",
             f"{(claimed - earned).mean():+.1f}",
             f"{(claimed - earned).abs().mean():.1f}",
         ]
