@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# What `make ui` opens: a configuration file, or a run's output folder.
+RM_PIPELINE_CONFIG ?= out/demo
+PORT ?= 3000
+
+export DAGSTER_DISABLE_TELEMETRY := 1
+
+.PHONY: demo ui test lint benchmarks lock
+
+demo: .venv/ui
+	$(BIN)/rm-pipeline demo --out out/demo
+
+ui: .venv/ui $(if $(filter out/demo,$(RM_PIPELINE_CONFIG)),demo)
+	$(BIN)/rm-pipeline ui "$(RM_PIPELINE_CONFIG)" --port $(PORT)
+
+test: .venv/dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmarks: .venv/dev
+	for name in speed logit markets price_test; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+# Needs uv.
+lock:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file constraints.txt
+
+# .venv/ui and .venv/dev mark that the extra of that name is installed.
+.venv/%: pyproject.toml constraints.txt
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	touch $@
