@@ -102,7 +102,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, what, seconds=420, pause=0.25):
+def wait_for(condition, what, seconds=240, pause=0.25):
     """The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):

@@ -34,7 +34,11 @@ def prepare_demo(out: Path) -> Settings:
         for path in Market("demo", seed=0).write(staging, _DEMO_MONTHS):
             store.write(extracts / path.name, path.read_bytes())
     return with_operations(
-        Settings(simulated=True), extracts=(extracts,), out=store.root, last_month=_DEMO_MONTHS[-1]
+        Settings(simulated=True),
+        extracts=(extracts,),
+        out=store.root,
+        first_month=_DEMO_MONTHS[0],
+        last_month=_DEMO_MONTHS[-1],
     )
 
 

@@ -36,9 +36,9 @@ class OperationSettings(Section):
     settle_seconds: float = Field(60, ge=0)
     """The sensor looks this often, and waits until no extract has changed for this long."""
     first_month: Month | None = None
-    """The first month partition. By default the first month stored, or else two years ago."""
+    """The first month partition. By default a year before the first stored, or two years ago."""
     last_month: Month | None = None
-    """The last month partition. By default a year from now, for advance bookings."""
+    """The last month partition. By default a year after the last stored, or a year from now."""
 
     @field_validator("timezone")
     @classmethod

@@ -115,7 +115,7 @@ def _materialise(
             for key, each in zip(keys, own, strict=True)
         }
     add_partition_metadata(context, shown)
-    return {key: values["note"] for key, values in shown.items() if "note" in values}
+    return {key: str(values["note"]) for key, values in shown.items() if "note" in values}
 
 
 def _require_whole_months(catalog: Catalog, own: list[Partition], settings: Settings) -> None:

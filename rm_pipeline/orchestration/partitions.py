@@ -17,9 +17,9 @@ RANGE_START, RANGE_END = (f"dagster/asset_partition_range_{end}" for end in ("st
 
 
 def month_span(settings: Settings, catalog: Catalog) -> tuple[str, str]:
-    """The first and last month partition, with room for a year of extracts to come."""
+    """The first and last month partition, with room for a year of extracts on either side."""
     operations, now = settings.operations, f"{date.today():%Y-%m}"
-    first = operations.first_month or min(catalog.months, default=shift(now, -24))
+    first = operations.first_month or shift(min(catalog.months, default=shift(now, -12)), -12)
     last = operations.last_month or shift(max(catalog.months, default=now), 12)
     return min([first, *catalog.months]), max([first, last, *catalog.months])
 

@@ -34,7 +34,7 @@ class KeptOpenEventLog(SqliteEventLogStorage):
         super().__init__(*args, **kwargs)
 
     @classmethod
-    def from_config_value(cls, inst_data: Any, config_value: Any) -> "KeptOpenEventLog":  # type: ignore[override]
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> "KeptOpenEventLog":
         """Called by Dagster."""
         return cls(inst_data=inst_data, **config_value)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from rm_pipeline.config.operations import OperationSettings
@@ -30,19 +31,20 @@ class ClusterWorkers:
         self, function: Callable[[Item], Result], items: Sequence[Item], multithreaded: bool = False
     ) -> Iterator[Result]:
         """Stop at the first failure, and fail rather than hang on a cluster with no worker."""
-        from distributed import wait
-
         task = partial(_on_worker, code_version(), self._shared, function)
         # Tasks write files, so Dask must not take an earlier result for a new one.
-        pending = set(self._client.map(task, items, pure=False, key="rm-pipeline"))
+        pending, finished = set(self._client.map(task, items, pure=False)), SimpleQueue[Any]()
+        for future in pending:
+            future.add_done_callback(finished.put)
         try:
             while pending:
                 try:
-                    done, pending = wait(pending, timeout=2, return_when="FIRST_COMPLETED")
-                except TimeoutError:
+                    done = finished.get(timeout=2)
+                except Empty:
                     require_a_worker(self._client, _WORKER_SECONDS)
                     continue
-                yield from (future.result() for future in done)
+                pending.discard(done)
+                yield done.result()
         finally:
             self._client.cancel(list(pending))
 

@@ -63,7 +63,7 @@ class Ledger:
 
     def is_stored(self, step: Step, partition: Partition) -> bool:
         """Whether the partition has been materialised, up to date or not."""
-        return self.store.table_file(next(iter(step.tables)), partition).exists()
+        return all(self.store.table_file(table, partition).exists() for table in step.tables)
 
     def mark_current(self, step: Step, partitions: Iterable[Partition]) -> None:
         """Take these as done, so that later steps' stamps count on them."""

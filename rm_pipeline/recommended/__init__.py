@@ -8,16 +8,25 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rm_pipeline.recommended.decision import Decision, decide, total_uplift
-    from rm_pipeline.recommended.estimate import estimate_response
+    from rm_pipeline.recommended.estimate import current_fares, estimate_response
     from rm_pipeline.recommended.response import StationResponse
     from rm_pipeline.recommended.scoring import backtest
 
-__all__ = ["Decision", "StationResponse", "backtest", "decide", "estimate_response", "total_uplift"]
+__all__ = [
+    "Decision",
+    "StationResponse",
+    "backtest",
+    "current_fares",
+    "decide",
+    "estimate_response",
+    "total_uplift",
+]
 
 _MODULES = {
     "Decision": "decision",
     "StationResponse": "response",
     "backtest": "scoring",
+    "current_fares": "estimate",
     "decide": "decision",
     "estimate_response": "estimate",
     "total_uplift": "decision",

@@ -44,6 +44,17 @@ def estimate_response(
     return {station: responses.get(station, unsold) for station in stations}
 
 
+def current_fares(
+    cells: pd.DataFrame, month: str, coverage: pd.DataFrame, settings: Settings
+) -> pd.DataFrame:
+    """Today's posted fares (station, weekday, booking_day, fare), from the month's cells alone."""
+    fit = _fit_months(cells[cells["month"] == month], month, coverage, settings, None, None)
+    if not fit:
+        return pd.DataFrame(columns=["station", "weekday", "booking_day", "fare"])
+    curves = pd.concat(demand_curves(fit[month]), names=["station"]).reset_index("station")
+    return curves.rename(columns={"current_fare": "fare"})
+
+
 def _responses(
     fits: list[MonthFit], evidence: pd.DataFrame | None, settings: Settings
 ) -> dict[str, StationResponse]:

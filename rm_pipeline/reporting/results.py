@@ -47,6 +47,11 @@ class MonthResults:
         """Whether any of the data are simulated."""
         return self.settings.simulated or any(source.simulated for source in self.sources)
 
+    @property
+    def has_fare_plans(self) -> bool:
+        """Whether any extract has the `fare_plan` column."""
+        return any("fare_plan" in source.reading.columns for source in self.sources)
+
     def of_station(self, name: str, station: str) -> pd.DataFrame:
         """One station's rows of a table."""
         if name not in self._rows:

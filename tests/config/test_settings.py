@@ -1,7 +1,11 @@
+import re
+
 import pytest
 
 from rm_pipeline.config import Settings, load_settings
+from rm_pipeline.config.loading import setting_names
 from rm_pipeline.errors import InputError
+from tests.support import ROOT
 
 
 def load(tmp_path, text):
@@ -48,3 +52,10 @@ def test_paths_start_at_the_file(tmp_path):
     settings = load(tmp_path, "outside_facts = 'f.csv'\n[operations]\nextracts = ['in']")
     assert settings.outside_facts == tmp_path / "f.csv"
     assert settings.operations.extracts == (tmp_path / "in",)
+
+
+def test_the_manual_lists_every_setting():
+    manual = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
+    names = [name for name in setting_names(Settings) if not name.startswith("extract.columns.")]
+    listed = re.findall(r"^\| `(\w+)`|^## `\[(\w+)", manual, re.MULTILINE)
+    assert {name.rsplit(".", 1)[-1] for name in names} == {a or b for a, b in listed}

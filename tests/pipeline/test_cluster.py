@@ -42,7 +42,9 @@ def test_a_cluster_gives_the_local_tables_even_when_a_worker_is_killed(undisturb
         run = stack.enter_context(
             subprocess.Popen([*COMMAND, "run", undisturbed.extracts, *options])
         )
-        wait_for((tmp_path / "daily_bookings").exists, "the run to get under way", pause=0.02)
+        midway = tmp_path / "daily_bookings"
+        wait_for(lambda: midway.exists() or run.poll() is not None, "the run", pause=0.02)
+        assert run.poll() is None
         busy = wait_for(
             lambda: [at for at, tasks in client.processing().items() if tasks], "a task", pause=0.01
         )

@@ -1,7 +1,5 @@
 """Plan a randomised price test, and read the result of earlier plans."""
 
-import pandas as pd
-
 from rm_pipeline import recommended
 from rm_pipeline.pipeline.batch import Batch
 from rm_pipeline.pipeline.step import Need, Step
@@ -14,13 +12,9 @@ _MONTHS_OF_EVIDENCE = 12
 
 def _plan(batch: Batch) -> None:
     # Today's fares cannot come from `price_response`, which in turn reads earlier plans' results.
-    responses = recommended.estimate_response(
+    current = recommended.current_fares(
         batch.read_all("sales_cells"), batch.month, batch.coverage(), batch.settings
     )
-    current = pd.concat(
-        [r.demand_curve.assign(station=s) for s, r in responses.items()]
-        or [pd.DataFrame(columns=["station", "weekday", "booking_day", "current_fare"])]
-    ).rename(columns={"current_fare": "fare"})
     plan = plan_price_test(
         batch.month,
         batch.read_all("daily_bookings"),
