@@ -9,7 +9,7 @@ from rm_pipeline.config import Settings
 from rm_pipeline.errors import DataTestError, InputError
 from rm_pipeline.intake.catalog import Catalog
 from rm_pipeline.orchestration.backfills import backfill_partitions, check_range
-from rm_pipeline.orchestration.metadata import asset_metadata, partition_metadata
+from rm_pipeline.orchestration.metadata import asset_description, asset_metadata, partition_metadata
 from rm_pipeline.orchestration.partitions import (
     key_of,
     partition_mapping,
@@ -43,13 +43,13 @@ def build_asset(
     @dg.asset(
         name=step.name,
         group_name=step.group,
-        description=f"{step.description}\n\nTables: {', '.join(f'`{t}`' for t in step.tables)}.",
+        description=asset_description(step, settings),
         kinds={"duckdb" if step.group == "bookings" else "python", "parquet"},
         metadata=asset_metadata(step, settings),
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
         deps=[
-            dg.AssetDep(need.step.name, partition_mapping=partition_mapping(need, settings))
+            dg.AssetDep(need.step.name, partition_mapping=partition_mapping(need))
             for need in step.needs
         ],
         check_specs=[

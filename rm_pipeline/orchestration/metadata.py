@@ -17,6 +17,14 @@ _PREVIEW_ROWS = 5
 _MARKDOWN_SIGN = re.compile(r"([\\`*_\[\]<>|&!~#$])")
 
 
+def asset_description(step: Step, settings: Settings) -> str:
+    """What it is, its tables, and how far back it reads."""
+    lines = [step.description, f"Tables: {', '.join(f'`{table}`' for table in step.tables)}."]
+    if back := max((need.months_back(settings)[-1] for need in step.needs), default=0):
+        lines.append(f"It reads as far as {back} month(s) back, where those are up to date.")
+    return "\n\n".join(lines)
+
+
 def asset_metadata(step: Step, settings: Settings) -> dict[str, Any]:
     """The columns of each table. Dagster gives the main one a tab of its own."""
     main, *others = step.tables

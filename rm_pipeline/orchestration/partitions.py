@@ -36,19 +36,19 @@ def partitions_definition(first: str, last: str) -> dg.MultiPartitionsDefinition
     )
 
 
-def partition_mapping(need: Need, settings: Settings) -> dg.PartitionMapping:
-    """The upstream partitions of a need, for Dagster's lineage and its backfills."""
-    back = need.months_back(settings)
-    if back == range(1) and not need.pooled:
+def partition_mapping(need: Need) -> dg.PartitionMapping:
+    """The upstream partitions of a need, as far as Dagster is told.
+
+    It is not told of earlier months. It would extend every backfill to all the later months that
+    read the selected ones, with or without an extract, and split it into dozens of runs. The order
+    across months is kept by `backfills`, and the ledger knows when a later month is out of date.
+    """
+    if not need.pooled:
         return dg.IdentityPartitionMapping()
-    months = dg.TimeWindowPartitionMapping(
-        start_offset=-back[-1], end_offset=-back[0], allow_nonexistent_upstream_partitions=True
-    )
-    stations = dg.AllPartitionMapping() if need.pooled else dg.IdentityPartitionMapping()
     return dg.MultiPartitionMapping(
         {
-            "month": dg.DimensionPartitionMapping("month", months),
-            "station": dg.DimensionPartitionMapping("station", stations),
+            "month": dg.DimensionPartitionMapping("month", dg.IdentityPartitionMapping()),
+            "station": dg.DimensionPartitionMapping("station", dg.AllPartitionMapping()),
         }
     )
 

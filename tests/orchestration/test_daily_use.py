@@ -108,9 +108,10 @@ def a_newcomer_materialises_a_partition_and_opens_the_report(server, browser):
     stored = server.out / f"demand_model/month={CLOSED}/station=NYP/data.parquet"
     content = stored.read_bytes()
     stored.unlink()
-    page.goto(f"{server.url}/assets/demand_model?partition={CLOSED}%7CNYP")
+    page.goto(f"{server.url}/assets/demand_model?view=partitions&partition={CLOSED}%7CNYP")
+    page.get_by_text("preview").first.wait_for()
     page.get_by_role("button", name="Materialize").first.click()
-    page.get_by_test_id("launch-button").click()
+    page.get_by_role("button", name="Launch 1 run").click()
     run = server.finished_run(after=4)
     assert list(server.computed([run])) == [("demand_model", f"{CLOSED}|NYP")]
     assert stored.read_bytes() == content
