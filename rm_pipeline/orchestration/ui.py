@@ -39,6 +39,8 @@ def serve(config: Path, port: int, tell: Tell) -> int:
     command = [sys.executable, "-m", "dagster", "dev", "-m", "rm_pipeline.definitions"]
     environment = {"DAGSTER_DISABLE_TELEMETRY": "1", **os.environ}
     environment |= {"DAGSTER_HOME": str(home), CONFIG_VARIABLE: str(config.resolve())}
+    # A background job inherits an ignored SIGINT, and Dagster would then ignore SIGTERM too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([*command, "-h", "127.0.0.1", "-p", str(port)], env=environment) as dev:
         for stop in signal.SIGINT, signal.SIGTERM:
             signal.signal(stop, lambda *_: dev.terminate())

@@ -1,3 +1,4 @@
+import shutil
 from urllib.parse import unquote
 
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 from rm_pipeline.errors import InputError
 from rm_pipeline.storage.partitions import station_key
 from rm_pipeline.storage.store import FORMAT_VERSION, Store
+from tests.support import ROOT, run_steps, summary, table, write_extract
 
 
 @given(st.text(min_size=1, max_size=16) | st.sampled_from(["..", "a...b", "NULL", "%41"]))
@@ -38,3 +40,12 @@ def test_only_the_outermost_lock_clears_what_a_killed_run_left(tmp_path):
     (store.scratch / "left").touch()
     with store.lock(), store.staging() as staging, Store(tmp_path).lock():
         assert list(store.scratch.iterdir()) == [staging]
+
+
+def test_a_stored_folder_of_format_1_opens_whole_without_its_extracts(tmp_path):
+    out = shutil.copytree(ROOT / "tests" / "data" / "format-1", tmp_path / "out")
+    april = [("", "WAS", "NYP", "business", "2009-04-01", "2009-04-20", 100)]
+    run_steps([write_extract(tmp_path / "april.csv", april)], out)
+    march = table(out, "reservations").query("month == '2009-03'").groupby("station").fare.sum()
+    assert march.to_dict() == {"BOS": 408, "NYP": 1121.5, "PHL": 368}
+    assert summary(out, "2009-03")["rows"]["removed"]["superseded"] == 2
