@@ -15,7 +15,7 @@ ui: .venv/ui $(if $(filter out/demo,$(RM_PIPELINE_CONFIG)),demo)
 	$(BIN)/rm-pipeline ui "$(RM_PIPELINE_CONFIG)" --port $(PORT)
 
 test: .venv/dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder --durations 10
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 """The `rm-pipeline` command. Each command imports what it needs, so `check` starts quickly."""
 
+import atexit
+import gc
 import re
 import sys
 from pathlib import Path
@@ -148,6 +150,9 @@ def main() -> None:
     """Exit with 2 for bad input or configuration, and with 1 for any other failure."""
     import duckdb
 
+    # The imports make a million lasting objects, which the default would scan again and again.
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

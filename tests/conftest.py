@@ -17,6 +17,11 @@ os.environ.pop("RM_PIPELINE_CONFIG", None)
 os.environ |= {"DAGSTER_DISABLE_TELEMETRY": "1", "PYTHONPATH": str(ROOT)}
 
 
+def pytest_collection_modifyitems(items):
+    """Tests with servers take longest and often wait, so they start first."""
+    items.sort(key=lambda item: item.get_closest_marker("servers") is None)
+
+
 @pytest.fixture(scope="session")
 def public_data():
     folder = os.environ.get("RM_PIPELINE_DATA")

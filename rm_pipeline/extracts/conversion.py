@@ -54,7 +54,9 @@ class Conversion:
         """Store the good rows as Parquet, in the order of the file, and count them."""
         # A filter that is pushed below the conversions would have them all computed twice.
         connection.execute("SET disabled_optimizers = 'filter_pushdown'")
-        copy = f"COPY ({self.good_rows(relation)}) TO {literal(target)}"
+        # Ids never repeat, so give up early on a dictionary of them.
+        options = "WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 2048"
+        copy = f"COPY ({self.good_rows(relation)}) TO {literal(target)} ({options})"
         return connection.execute(copy).fetchall()[0][0]
 
     def good_rows(self, relation: str) -> str:

@@ -38,6 +38,11 @@ class KeptOpenEventLog(SqliteEventLogStorage):
         """Called by Dagster."""
         return cls(inst_data=inst_data, **config_value)
 
+    @property
+    def supports_partition_subset_in_asset_materialization_planned_events(self) -> bool:
+        """One "planned" event for an asset, in place of one for each of its partitions."""
+        return True
+
     @contextmanager
     def _connect(self, shard: str) -> Iterator[Connection]:
         with self._db_lock:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,12 @@ import pyarrow as pa
 
 from rm_pipeline.config import Settings
 from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.storage.parquet import PROVENANCE_KEY, read_frame, write_frame
+from rm_pipeline.storage.parquet import read_frame, split_rows, table_writer, write_frame
 from rm_pipeline.storage.partitions import Partition
 from rm_pipeline.storage.sql import Warehouse, identifier, literal, parquet_scan
 from rm_pipeline.storage.store import Store
+
+_ROWS_AT_ONCE = 250_000
 
 Fact = str | int | float | None
 
@@ -88,9 +90,8 @@ class Batch:
         facts = {name: None if pd.isna(value) else value for name, value in (facts or {}).items()}
         provenance = json.dumps({**self.provenance, "facts": facts, "note": note}, default=float)
         for table in self.outputs:
-            path = self.staging / f"{len(self.staged)}.parquet"
+            path = self._stage(table, station)
             write_frame(path, tables.get(table), self.schemas[table], provenance)
-            self.staged[table, station] = path
 
     def put_pooled(self, tables: Mapping[str, pd.DataFrame], note: str | None = None) -> None:
         """Stage every station's rows of frames that have a `station` column."""
@@ -99,38 +100,32 @@ class Batch:
             self.put(station, {t: rows.get(station) for t, rows in split.items()}, note=note)
 
     def put_model(self, warehouse: Warehouse, table: str) -> None:
-        """Stage every station's rows of a SQL model, in one pass that never leaves DuckDB."""
-        schema, folder = self.schemas[table], self.staging / table
-        warehouse.connection.register("declared", schema.empty_table())
-        types = warehouse.connection.table("declared").types
-        columns = [
-            f"{identifier(n)}::{t} AS {identifier(n)}"
-            for n, t in zip(schema.names, types, strict=True)
-        ]
-        place = f"list_position([{', '.join(map(literal, self.stations))}], station)"
-        provenance = json.dumps({**self.provenance, "facts": {}, "note": None})
-        warehouse.connection.execute(
-            f"COPY (SELECT {', '.join(columns)}, {place} AS place "
-            f"FROM ({warehouse.compile(table)}) WHERE place IS NOT NULL) "
-            f"TO {literal(folder)} (FORMAT parquet, PARTITION_BY place, "
-            f"KV_METADATA {{{PROVENANCE_KEY}: {literal(provenance)}}})"
+        """Stage every station's rows of a SQL model, in one pass and in bounded memory."""
+        schema = self.schemas[table]
+        place = f"(list_position([{', '.join(map(literal, self.stations))}], station) - 1)"
+        rows = warehouse.connection.sql(
+            f"SELECT {', '.join(map(identifier, schema.names))}, {place}::smallint AS place "
+            f"FROM ({warehouse.compile(table)}) WHERE place IS NOT NULL"
         )
-        for number, station in enumerate(self.stations, start=1):
-            written = list(folder.glob(f"place={number}/*.parquet"))
-            if not written:
-                written = [self.staging / f"{table}-{number}.parquet"]
-                write_frame(written[0], None, schema, provenance)
-            (self.staged[table, station],) = written
+        provenance = json.dumps({**self.provenance, "facts": {}, "note": None})
+        with ExitStack() as files:
+            writers = [
+                files.enter_context(table_writer(self._stage(table, station), schema, provenance))
+                for station in self.stations
+            ]
+            split_rows(rows.to_arrow_reader(_ROWS_AT_ONCE), "place", writers)
+
+    def _stage(self, table: str, station: str) -> Path:
+        return self.staged.setdefault(
+            (table, station), self.staging / f"{len(self.staged)}.parquet"
+        )
 
     @contextmanager
     def warehouse(self) -> Iterator[Warehouse]:
         """SQL over this batch's stations and month: its inputs, and what is staged so far."""
         with Warehouse(self.settings, self.staging / "spill") as warehouse:
             # One thread keeps the order of rows and of sums, so a re-run gives the same bytes.
-            warehouse.connection.execute(
-                "SET threads = 1; SET memory_limit = '600MB'; "
-                f"SET partitioned_write_max_open_files = {len(self.stations) + 1}"
-            )
+            warehouse.connection.execute("SET threads = 1; SET memory_limit = '400MB'")
             files: dict[str, dict[str, Path]] = {}
             for table, partitions in self.inputs.items():
                 for each in partitions:

@@ -1,11 +1,18 @@
 """Imported once by the process that the pool's workers are forked from."""
 
 import gc
+from importlib import import_module
 
-import scipy.optimize  # noqa: F401
-import statsmodels.regression.linear_model  # noqa: F401
-
-import rm_pipeline.pipeline.engine  # noqa: F401
-from rm_pipeline.recommended import backtest, decide, estimate_response  # noqa: F401
-
+gc.disable()
+for module in (
+    "rm_pipeline.pipeline.engine",
+    "rm_pipeline.recommended.decision",
+    "rm_pipeline.recommended.estimate",
+    "rm_pipeline.recommended.scoring",
+    "scipy.optimize",
+    "statsmodels.regression.linear_model",
+):
+    import_module(module)
+# Frozen objects are never scanned, so the workers share their memory and spend no time on them.
 gc.freeze()
+gc.enable()

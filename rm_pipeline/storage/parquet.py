@@ -1,7 +1,8 @@
 """Read and write one partition's Parquet file, which carries its own provenance."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +13,50 @@ import pyarrow.parquet as pq
 
 from rm_pipeline.storage.partitions import Partition
 
-PROVENANCE_KEY = "rm_pipeline"
+_PROVENANCE_KEY = "rm_pipeline"
+
+
+@contextmanager
+def table_writer(path: Path, schema: pa.Schema, provenance: str) -> Iterator[pq.ParquetWriter]:
+    """Takes rows of the declared columns, without their descriptions."""
+    bare = pa.schema(column.remove_metadata() for column in schema)
+    with (
+        pa.OSFile(str(path), "wb") as file,
+        pq.ParquetWriter(
+            file,
+            bare,
+            store_schema=False,
+            store_decimal_as_integer=True,
+            # Ids never repeat, and only dates are worth skipping by.
+            use_dictionary=[name for name in bare.names if name != "reservation_id"],
+            write_statistics=["departure_date"],
+        ) as writer,
+    ):
+        yield writer
+        writer.add_key_value_metadata({_PROVENANCE_KEY: provenance})
 
 
 def write_frame(path: Path, frame: pd.DataFrame | None, schema: pa.Schema, provenance: str) -> None:
     """Write the declared columns of a frame with their declared types; `None` means no rows."""
-    bare = pa.schema(column.remove_metadata() for column in schema)
-    if frame is None or frame.empty:
-        table = bare.empty_table()
-    else:
-        columns = [pa.array(frame[c.name], from_pandas=True).cast(c.type) for c in bare]
-        table = pa.Table.from_arrays(columns, schema=bare)
-    with path.open("wb") as file, pq.ParquetWriter(file, bare, store_schema=False) as writer:
-        writer.write_table(table)
-        writer.add_key_value_metadata({PROVENANCE_KEY: provenance})
+    with table_writer(path, schema, provenance) as writer:
+        if frame is not None and not frame.empty:
+            columns = [pa.array(frame[c.name], from_pandas=True).cast(c.type) for c in schema]
+            writer.write_table(pa.Table.from_arrays(columns, schema=writer.schema))
+
+
+def split_rows(
+    batches: Iterable[pa.RecordBatch], place: str, writers: Sequence[pq.ParquetWriter]
+) -> None:
+    """Give each row, in order, to the writer whose index is in its column `place`."""
+    for batch in batches:
+        places = batch[place].to_numpy()
+        rows = batch.drop_columns(place).cast(writers[0].schema)
+        if (np.diff(places) < 0).any():
+            rows = rows.take(np.argsort(places, kind="stable"))
+        counts = np.bincount(places, minlength=len(writers))
+        for writer, count, end in zip(writers, counts, counts.cumsum(), strict=True):
+            if count:
+                writer.write_batch(rows.slice(end - count, count))
 
 
 def _open(path: Path) -> pq.ParquetFile:
@@ -37,7 +68,7 @@ def read_provenance(path: Path) -> dict[str, Any] | None:
     """How the file was made, with its number of `rows`; `None` if it is absent or damaged."""
     try:
         footer = _open(path).metadata
-        return {**json.loads(footer.metadata[PROVENANCE_KEY.encode()]), "rows": footer.num_rows}
+        return {**json.loads(footer.metadata[_PROVENANCE_KEY.encode()]), "rows": footer.num_rows}
     except (FileNotFoundError, pa.ArrowInvalid, KeyError, TypeError):
         return None
 
