@@ -70,6 +70,14 @@ def test_bad_options_exit_with_2(tmp_path, options, message):
     )
 
 
+def test_limits_for_a_misspelt_station_are_not_ignored_silently(tmp_path):
+    (tmp_path / "a.toml").write_text("[stations.NYPP]\ncapacity = 10\n[stations.phl]\nfloor = 5")
+    options = ["--out", tmp_path / "out", "--config", tmp_path / "a.toml", "--months", "2001-01"]
+    told = cli("run", EXTRACTS / "clean.csv", *options, status=2).stderr
+    assert "the settings for 'NYPP' are not used" in told
+    assert "phl" not in told
+
+
 def test_simulate_writes_a_market_and_scores_a_schedule(tmp_path):
     market = ["--market", "too_low", "--months", "2009-03", "--stations", "2", "--scale", "0.2"]
     cli("simulate", *market, "--out", tmp_path)

@@ -18,6 +18,7 @@ from rm_pipeline.config.fares import (
 from rm_pipeline.config.operations import OperationSettings
 from rm_pipeline.config.price_test import PriceTestSettings
 from rm_pipeline.config.recommended import RecommendedSettings
+from rm_pipeline.storage.partitions import fold
 
 # The paper's periods, as the days before departure on which each one ends.
 _CHOICE_PERIOD_ENDS = (20, 11, 6, 2, 1, 0)
@@ -63,8 +64,8 @@ class Settings(Section):
 
     def station(self, name: str) -> StationSettings:
         """What the analyst set for a station, whatever the case of its name."""
-        folded = {key.lower(): value for key, value in self.stations.items()}
-        return folded.get(name.lower(), StationSettings())
+        folded = {fold(key): value for key, value in self.stations.items()}
+        return folded.get(fold(name), StationSettings())
 
     @model_validator(mode="after")
     def _periods_cover_the_horizon(self) -> Self:

@@ -8,16 +8,12 @@ from rm_pipeline.config import Settings
 from rm_pipeline.errors import InputError
 from rm_pipeline.intake.sources import Source
 from rm_pipeline.months import dates_of
+from rm_pipeline.storage.partitions import fold
 from rm_pipeline.storage.sql import Warehouse, literal, parquet_scan
 
 NOTHING_SUPERSEDED = (
     "SELECT '' AS month, 0 AS file_number, 0 AS row_number, 0 AS replaced_by WHERE false"
 )
-
-
-def fold(station: str) -> str:
-    """Spellings that differ only in case or spacing name one station."""
-    return " ".join(station.casefold().split())
 
 
 def extract_rows(

@@ -13,7 +13,7 @@ from rm_pipeline.errors import InputError
 from rm_pipeline.extracts import find_extracts
 from rm_pipeline.intake.catalog import Catalog
 from rm_pipeline.months import shift
-from rm_pipeline.orchestration.assets import UNATTENDED
+from rm_pipeline.orchestration.assets import FROM_COMMAND_LINE, UNATTENDED
 from rm_pipeline.orchestration.partitions import range_tags, register_stations
 from rm_pipeline.orchestration.resource import Pipeline
 from rm_pipeline.pipeline.ingest import Tell, ingest
@@ -21,6 +21,7 @@ from rm_pipeline.pipeline.ledger import Ledger
 from rm_pipeline.pipeline.location import store_of
 from rm_pipeline.pipeline.planning import consecutive_months, plan
 from rm_pipeline.pipeline.workers import open_workers
+from rm_pipeline.storage.partitions import fold
 from rm_pipeline.version import digest
 
 _UNFINISHED = [
@@ -40,6 +41,9 @@ def read_extracts(settings: Settings, instance: dg.DagsterInstance, tell: Tell) 
     store = store_of(settings)
     with store.lock(), open_workers(settings) as workers:
         catalog = ingest(store, settings, workers, tell)
+    for name in settings.stations:
+        if fold(name) not in map(fold, catalog.stations):
+            tell(f"Warning: the settings for {name!r} are not used, as no trip goes there.")
     register_stations(instance, catalog)
     return catalog
 
@@ -101,23 +105,39 @@ def build_sensor(settings: Settings, span: tuple[str, str]) -> dg.SensorDefiniti
         context: dg.SensorEvaluationContext, pipeline: Pipeline
     ) -> dg.RunRequest | dg.SkipReason:
         settings, instance = pipeline.settings(), context.instance
-        if instance.get_run_ids(dg.RunsFilter(statuses=_UNFINISHED, job_name="refresh"), limit=1):
-            return dg.SkipReason("A refresh is under way.")
+        # A command-line run holds the lock instead, which is released if it is killed.
+        unfinished = instance.get_runs(dg.RunsFilter(statuses=_UNFINISHED))
+        if any(FROM_COMMAND_LINE not in run.tags for run in unfinished):
+            return dg.SkipReason("A run is under way.")
         newest = max(p.stat().st_ctime for p in find_extracts(settings.operations.extracts).files)
         if time.time() - newest < settings.operations.settle_seconds:
             return dg.SkipReason("An extract has just changed, and may still be uploading.")
-
-        catalog = read_extracts(settings, instance, context.log.info)
-        due = [month for month in catalog.months if month <= _last_month_due(settings)]
-        stale = _stale_months(Ledger(store_of(settings), settings, catalog), due)
-        for months in _ranges([month for month in stale if month in due], catalog, settings):
-            key = digest([stale[month] for month in months])
-            tried = instance.get_runs(dg.RunsFilter(tags={UNATTENDED: key}), limit=1)
-            if not tried or tried[0].is_success:
-                return _request(months, register_stations(instance, catalog), span, key)
-        return dg.SkipReason("Every month that is due is up to date, or has failed on these files.")
+        try:
+            with store_of(settings).lock(on_wait=_give_up):
+                return _next_refresh(context, settings, span)
+        except BlockingIOError:
+            return dg.SkipReason("A run is using the output folder.")
 
     return extracts_changed
+
+
+def _give_up() -> None:
+    raise BlockingIOError
+
+
+def _next_refresh(
+    context: dg.SensorEvaluationContext, settings: Settings, span: tuple[str, str]
+) -> dg.RunRequest | dg.SkipReason:
+    instance = context.instance
+    catalog = read_extracts(settings, instance, context.log.info)
+    due = [month for month in catalog.months if month <= _last_month_due(settings)]
+    stale = _stale_months(Ledger(store_of(settings), settings, catalog), due)
+    for months in _ranges([month for month in stale if month in due], catalog, settings):
+        key = digest([stale[month] for month in months])
+        tried = instance.get_runs(dg.RunsFilter(tags={UNATTENDED: key}), limit=1)
+        if not tried or tried[0].is_success:
+            return _request(months, register_stations(instance, catalog), span, key)
+    return dg.SkipReason("Every month that is due is up to date, or has failed on these files.")
 
 
 def _last_month_due(settings: Settings) -> str:

@@ -1,9 +1,12 @@
 """Where Dagster keeps its own records."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import dagster as dg
+from sqlalchemy.exc import OperationalError
 
 from rm_pipeline.orchestration.shortcuts import KeptOpenEventLog
 from rm_pipeline.storage.store import Store
@@ -37,8 +40,17 @@ def dagster_home(store: Store) -> Path:
     return home
 
 
-def open_instance(store: Store) -> dg.DagsterInstance:
+@contextmanager
+def open_instance(store: Store) -> Iterator[dg.DagsterInstance]:
     """The instance that `rm-pipeline ui` shows for this output folder."""
+    try:
+        with _instance(store) as instance:
+            yield instance
+    except OperationalError as error:
+        raise OSError(f"Dagster cannot use its own records: {error.orig}") from error
+
+
+def _instance(store: Store) -> dg.DagsterInstance:
     home = dagster_home(store)
     if os.environ.get("DAGSTER_HOME"):
         return dg.DagsterInstance.from_config(str(home))

@@ -94,3 +94,5 @@ def _run_block(
         )
     except dg.Failure as failure:
         raise failure.__cause__ or failure from None
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None

@@ -48,6 +48,7 @@ class Ledger:
         self._basis = digest(code_version(), result_settings(settings))
         self._current: dict[tuple[Step, Partition], bool] = {}
         self.stamp = cache(self._stamp)
+        self._extracts_stamp = cache(self._month_stamp)
         self._pooled_stamp = cache(self._need_stamp)
 
     def is_current(self, step: Step, partition: Partition) -> bool:
@@ -106,9 +107,10 @@ class Ledger:
         return {each for each in required if not self.is_current(*each)}
 
     def _stamp(self, step: Step, partition: Partition) -> Stamp:
+        extracts = self._extracts_stamp(partition.month)
         if not step.needs:
-            return self._extracts_stamp(partition.month)
-        upstream = [
+            return extracts
+        upstream = [extracts] + [
             self._pooled_stamp(need, Partition(partition.month, ""))
             if need.pooled
             else self._need_stamp(need, partition)
@@ -123,7 +125,7 @@ class Ledger:
         named = inputs if need.pooled else [other.month for other in inputs]
         return Stamp.of(named, (self.stamp(need.step, other) for other in inputs))
 
-    def _extracts_stamp(self, month: str) -> Stamp:
+    def _month_stamp(self, month: str) -> Stamp:
         """Only the extracts count, so other settings can change after a file is archived."""
         record = self.catalog.months.get(month)
         sources = list(record.sources.values()) if record else []

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 from rm_pipeline.errors import InputError
 from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.intake.merging import fold
 from rm_pipeline.months import shift
 from rm_pipeline.pipeline.engine import out_of_date
 from rm_pipeline.pipeline.ledger import Ledger
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.pipeline.steps import STEPS
-from rm_pipeline.storage.partitions import Partition
+from rm_pipeline.storage.partitions import Partition, fold
 
 Plan = dict[Step, set[Partition]]
 

@@ -25,6 +25,7 @@ from tests.support import (
     stored_bytes,
     summary,
     table,
+    write_extract,
 )
 
 MARCH, APRIL = "simulated-2009-03.csv", "simulated-2009-04.csv"
@@ -207,3 +208,11 @@ def test_a_pooled_step_never_shares_a_run_with_part_of_its_inputs():
         (["choice_model"], ["A"]),
         (["choice_model"], ["C"]),
     ]
+
+
+def test_a_month_with_only_other_origins_is_counted_again_when_corrected(tmp_path):
+    kept = ("", "WAS", "NYP", "business", "2009-03-01", "2009-03-20", 100)
+    other = ("", "BAL", "BOS", "business", "2009-04-01", "2009-04-20", 100)
+    for count in 1, 2:
+        run_steps([write_extract(tmp_path / "a.csv", [kept] + [other] * count)], tmp_path / "out")
+        assert summary(tmp_path / "out", "2009-04")["rows"]["removed"] == {"other_origin": count}
