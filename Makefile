@@ -27,7 +27,7 @@ benchmarks: .venv/dev
 
 # Needs uv.
 lock:
-	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --output-file constraints.txt
 
 # .venv/ui and .venv/dev mark that the extra of that name is installed.
