@@ -94,7 +94,7 @@ def main() -> None:
         tenfold = {
             "rows": extract(folder, "rows", TWO_MONTHS, scale=10),
             "months": extract(folder, "months", between("2009-03", "2010-10")),
-            "stations": extract(folder, "stations", TWO_MONTHS, stations=150, scale=10),
+            "stations": extract(folder, "stations", TWO_MONTHS, stations=150),
         }
         for what, path in tenfold.items():
             row(f"Ten times the {what}", run(path).seconds, "two Acela months", base)
