@@ -29,7 +29,10 @@ def coming_fares(results: MonthResults) -> pd.DataFrame:
     fares["proposed_fare"] = fares["proposed_fare"].where(
         fares["decision"] == "adopt", fares["current_fare"]
     )
-    return _loadable(results, fares, ["current_fare", "proposed_fare", "decision", "paper_fare"])
+    sales = results.table("average_fares")[["station", "booking_day", "bookings"]]
+    fares = fares.merge(sales.rename(columns={"bookings": "bookings_seen"}))
+    columns = ["current_fare", "proposed_fare", "decision", "paper_fare", "bookings_seen"]
+    return _loadable(results, fares, columns)
 
 
 def test_fares(results: MonthResults) -> pd.DataFrame:

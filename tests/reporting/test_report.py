@@ -23,6 +23,8 @@ def test_fares_csv_lists_every_coming_date_with_the_stored_fares(undisturbed):
     held = fares[fares.decision != "adopt"]
     assert (held.proposed_fare == held.current_fare).all()
     assert fares.simulated.all()
+    sold = table(undisturbed.out, "reservations").query("month == '2009-04'").booking_day.count()
+    assert fares[fares.departure_date == "2009-05-01"].bookings_seen.sum() == sold
 
 
 def test_an_analysts_limits_reach_fares_csv(rerunnable):
