@@ -17,6 +17,11 @@ os.environ.pop("RM_PIPELINE_CONFIG", None)
 os.environ |= {"DAGSTER_DISABLE_TELEMETRY": "1", "PYTHONPATH": str(ROOT)}
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time, which would give each test process different test names."""
+    return argname if isinstance(val, bytes) else None
+
+
 def pytest_collection_modifyitems(items):
     """Tests with servers take longest and often wait, so they start first."""
     items.sort(key=lambda item: item.get_closest_marker("servers") is None)
