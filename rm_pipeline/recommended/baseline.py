@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from rm_pipeline.arrays import Floats
+from rm_pipeline.arrays import Bools, Floats
 from rm_pipeline.recommended.panel import Panel
 from rm_pipeline.recommended.variation import ratio, reliability, shrink, weighted_mean
+
+SHOCK = 0.02
+"""A typical variance of log demand between departures, for weights that need only be near."""
 
 _SWEEPS = 4
 _FARE_MARGIN = 0.3
@@ -19,21 +22,26 @@ def usual_bookings(panel: Panel, bookings: Floats, exposure: Floats) -> Floats:
     pooled = np.ones((1, 1, len(panel.blocks)))
     by_station, by_weekday = np.ones_like(bookings[:, :1]), np.ones((1, 7, len(panel.blocks)))
     sold = bookings.sum(axis=2, keepdims=True)
+    # Where every sale had ended, demand is taken to stay as it was last seen.
+    always_closed = exposure.sum(axis=(0, 1)) < 0.02 * panel.exposure.sum(axis=(0, 1))
+    always_closed[exposure.sum(axis=(0, 1)).argmax()] = False
     for _ in range(_SWEEPS):
         curve = exposure * pooled * by_station * by_weekday[:, panel.weekday]
         size = exposure * ratio(sold, curve.sum(axis=2, keepdims=True))
         others = size * by_station * by_weekday[:, panel.weekday]
         pooled = ratio(bookings.sum((0, 1)) + 0.01, others.sum((0, 1)))[None, None]
+        pooled = _filled(pooled, ~always_closed)
         expected = size * pooled * by_weekday[:, panel.weekday]
         by_station = _multiplier(panel, bookings.sum(axis=1), expected.sum(axis=1))[:, None]
         expected = panel.by_weekday(size * pooled * by_station).sum(axis=0)
         by_weekday = _multiplier(panel, panel.by_weekday(bookings).sum(axis=0), expected)[None]
     curve = pooled * by_station * by_weekday
     seen = (exposure * curve[:, panel.weekday]).sum(axis=2, keepdims=True)
-    whole = ((exposure > 0).any(axis=2, keepdims=True) * curve[:, panel.weekday]).sum(2)[..., None]
-    # A departure that was mostly seen counts in full, or early sell-outs would count for less.
-    weight = np.minimum(2 * ratio(seen, whole), 1)
-    size = ratio(panel.by_weekday(weight * ratio(sold, seen)), panel.by_weekday(weight))
+    # The weights of a negative binomial fit. Sales that stopped early were the busy ones, and
+    # pooling their bookings and days, as a Poisson fit does, would count them for less.
+    size = ratio(panel.by_weekday(sold), panel.by_weekday(seen))
+    weight = 1 / (1 + SHOCK * seen * size[:, panel.weekday])
+    size = ratio(panel.by_weekday(weight * sold), panel.by_weekday(weight * seen))
     return size * curve
 
 
@@ -82,8 +90,8 @@ def _weekday_levels(panel: Panel, gaps: Floats, weight: Floats) -> Floats:
     return station + ratio(sums, panel.by_weekday(precision))
 
 
-def _filled(curve: Floats, weight: Floats) -> Floats:
-    """The curve, interpolated over blocks in which nothing was ever sold."""
+def _filled(curve: Floats, weight: Floats | Bools) -> Floats:
+    """The curve, interpolated over blocks without weight."""
     known = np.flatnonzero(weight)
     return np.interp(np.arange(len(weight)), known, curve.ravel()[known]).reshape(curve.shape)
 

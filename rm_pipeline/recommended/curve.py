@@ -1,19 +1,33 @@
 """Today's fares and the demand that they meet, by weekday and booking day."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.arrays import Floats
+from rm_pipeline.arrays import Floats, Ints
 from rm_pipeline.recommended.likelihood import MonthFit
+from rm_pipeline.recommended.posterior import DRAWS
 from rm_pipeline.recommended.tables import DEMAND_CURVE
 from rm_pipeline.recommended.variation import ratio, weighted_mean
+from rm_pipeline.recommended.weekdays import usual_week
 
 # Beyond this variance of log fares, the revenue model's second-order terms would be nonsense.
 _MOST_VARIANCE = 0.25
 
 
-def demand_curves(fit: MonthFit) -> dict[str, pd.DataFrame]:
+@dataclass(frozen=True)
+class Today:
+    """The state of the market at the end of a month."""
+
+    curves: dict[str, pd.DataFrame]
     """Each station's `demand_curve`."""
+    seats: Floats
+    """(stations, 7, draws): the most that a departure can sell within the horizon."""
+
+
+def describe_today(fit: MonthFit) -> Today:
+    """The fares, demand and seats that next month starts from."""
     panel, blocks = fit.panel, fit.panel.blocks
     moves = fit.fares.move + fit.fares.reaction
     running = panel.running.astype(float)[..., None]
@@ -21,6 +35,8 @@ def demand_curves(fit: MonthFit) -> dict[str, pd.DataFrame]:
     bookings = fit.usual_bookings * weighted_mean(np.exp(fit.effect), running, 1)
     early = panel.by_weekday(panel.early_bookings[..., None] * running)
     fare = np.exp(fit.fares.usual + weighted_mean(moves, running, 1))
+    fare, bookings = usual_week(fit, fare, bookings)
+    seats = fit.sell_outs.draw_seats(bookings.sum(axis=2), DRAWS)
     paid_share = _paid_share(fit, np.exp(fit.fares.usual[:, panel.weekday] + moves))
     if panel.mix.standard_plan is None:
         fare, paid_share = fare * paid_share, np.ones_like(paid_share)
@@ -31,21 +47,30 @@ def demand_curves(fit: MonthFit) -> dict[str, pd.DataFrame]:
         "level_spread": np.sqrt(level),
         "paid_spread": np.sqrt(panel.noise),
     }
-    columns = {name: blocks.to_days(values) for name, values in by_block.items()}
+    columns: dict[str, Floats | Ints] = {
+        name: blocks.to_days(values) for name, values in by_block.items()
+    }
     columns["demand_spread"], columns["fare_demand_covariance"] = _between_departures(fit, moves)
     columns |= {
         "weekday": np.arange(1, 8)[:, None],
         "booking_day": np.arange(1, blocks.horizon + 1),
         "expected_bookings": (bookings / blocks.widths)[..., blocks.of_day],
         "early_bookings": ratio(early, panel.by_weekday(running)),
-        "seats": np.where(np.isinf(fit.sell_outs.seats), np.nan, fit.sell_outs.seats)[..., None],
+        "seats": _likely_seats(seats),
     }
     shape = (len(panel.stations), 7, blocks.horizon)
     whole = {name: np.broadcast_to(columns[name], shape) for name in DEMAND_CURVE.names}
-    return {
+    curves = {
         station: pd.DataFrame({name: values[index].ravel() for name, values in whole.items()})
         for index, station in enumerate(panel.stations)
     }
+    return Today(curves, seats)
+
+
+def _likely_seats(draws: Floats) -> Floats:
+    """(stations, 7, 1): the median, where a limit is all but certain."""
+    median = np.quantile(draws, 0.5, axis=2, method="lower", keepdims=True)
+    return np.where(np.isfinite(draws).mean(axis=2, keepdims=True) > 0.8, median, np.nan)
 
 
 def _fare_variances(fit: MonthFit) -> tuple[Floats, Floats]:
@@ -73,7 +98,8 @@ def _between_departures(fit: MonthFit, moves: Floats) -> tuple[Floats, Floats]:
     weight = np.sqrt(usual.sum(axis=2, keepdims=True))
     size = weighted_mean(ratio(fit.demand, usual) - 1, usual, 2)
     explained = weighted_mean(fit.effect, usual, 2)
-    variance = fit.shocks.lasting.mean() + weighted_mean(explained**2, weight, (0, 1))
+    variance = weighted_mean(explained**2, weight, (0, 1)) / panel.freedom_share
+    variance += fit.shocks.variation.lasting.mean()
     covariance = weighted_mean(size * weighted_mean(moves, usual, 2), weight, (0, 1))
     covariance = np.clip(covariance / panel.freedom_share, -_MOST_VARIANCE, _MOST_VARIANCE)
-    return np.sqrt(variance / panel.freedom_share), covariance
+    return np.sqrt(variance), covariance

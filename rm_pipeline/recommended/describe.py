@@ -49,7 +49,7 @@ def findings(fit: MonthFit, station: int, informed: float) -> str:
         notes.append("Fares rose with bookings on hand; that part of them is not used as evidence.")
     if informed >= 0.5:
         notes.append("Fares probably follow demand that the extract does not show.")
-    if sold_out := fit.sell_outs.departures[station].sum():
+    if sold_out := (fit.sell_outs.departures[station] > 0.5).sum():
         notes.append(
             f"{sold_out} of {fit.panel.running[station].sum()} departures sold out; "
             "their last days are not read as low demand."

@@ -6,7 +6,7 @@ import pandas as pd
 from rm_pipeline.arrays import Floats
 from rm_pipeline.config import Settings
 from rm_pipeline.recommended import describe
-from rm_pipeline.recommended.curve import demand_curves
+from rm_pipeline.recommended.curve import describe_today
 from rm_pipeline.recommended.identification import identify
 from rm_pipeline.recommended.likelihood import MonthFit, fit_month
 from rm_pipeline.recommended.panel import build_panel
@@ -36,7 +36,9 @@ def estimate_response(
     elasticity and std_error, and `changes` its station, departure_date, booking_day and log_change.
     """
     unsold = StationResponse(
-        describe.nothing_sold(settings), DEMAND_CURVE.empty_table().to_pandas(), _draws_frame(None)
+        describe.nothing_sold(settings),
+        DEMAND_CURVE.empty_table().to_pandas(),
+        RESPONSE_DRAWS.empty_table().to_pandas(),
     )
     stations = sorted(cells.loc[cells["month"] == month, "station"].unique())
     fits = _fit_months(cells, month, coverage, settings, facts, changes)
@@ -51,7 +53,7 @@ def current_fares(
     fit = _fit_months(cells[cells["month"] == month], month, coverage, settings, None, None)
     if not fit:
         return pd.DataFrame(columns=["station", "weekday", "booking_day", "fare"])
-    curves = pd.concat(demand_curves(fit[month]), names=["station"]).reset_index("station")
+    curves = pd.concat(describe_today(fit[month]).curves, names=["station"]).reset_index("station")
     return curves.rename(columns={"current_fare": "fare"})
 
 
@@ -71,8 +73,8 @@ def _responses(
     elif basis.from_test:
         posterior = draw_posterior(tested, np.zeros_like(shared), log_fares, 0)
     informed = posterior.informed if posterior and basis.from_history else 0
-    responses = {}
-    for index, (station, curve) in enumerate(demand_curves(current).items()):
+    today, responses = describe_today(current), {}
+    for index, (station, curve) in enumerate(today.curves.items()):
         draws = posterior.responses[stations.index(station)] if posterior else None
         table = describe.price_response(
             draws,
@@ -82,7 +84,7 @@ def _responses(
             identified_by=basis.words,
             findings=describe.findings(current, index, informed),
         )
-        responses[station] = StationResponse(table, curve, _draws_frame(draws))
+        responses[station] = StationResponse(table, curve, _draws_frame(draws, today.seats[index]))
     return responses
 
 
@@ -140,7 +142,7 @@ def _price_tests(evidence: pd.DataFrame | None, fit: MonthFit, stations: list[st
     return grams
 
 
-def _draws_frame(responses: Floats | None) -> pd.DataFrame:
+def _draws_frame(responses: Floats | None, seats: Floats) -> pd.DataFrame:
     """A station's draws, with the doubts that no extract settles. Stations share those."""
     if responses is None:
         return RESPONSE_DRAWS.empty_table().to_pandas()
@@ -155,6 +157,7 @@ def _draws_frame(responses: Floats | None) -> pd.DataFrame:
             "curvature": np.tile(curvature, 2),
             "fare_error": np.tile(0.008 * fare_error, 2),
             "misfit": np.tile(misfit, 2),
+            "seats": [*seats[:5].T, *seats[5:].T],
             "response": list(responses.reshape(2 * DRAWS, -1)),
         }
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtrc
 
 from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended.likelihood import MonthFit
@@ -11,8 +12,9 @@ from rm_pipeline.recommended.shape import LOST, TERMS
 
 _LEAST_BOOKINGS = 300
 _LEAST_MOVE = 0.01
-# Standard errors by which fares must vary more than the mix of who bought would make them.
-_LEAST_CLARITY = 4.0
+# The chance that the mix of who bought passes for moves in fares. Where nothing moved, a month's
+# squared clarity is about chi-squared, with this many degrees of freedom.
+_FALSE_MOVE, _FREEDOM = 0.001, 4
 # Standard errors by which bookings must fall where fares rise.
 _LEAST_T = 2.0
 # Bookings come in lumps when a cell's variance is this much above a Poisson's, as a multiple of
@@ -49,8 +51,8 @@ def _obstacle(fits: list[MonthFit], observed: Floats) -> str | None:
     bookings = sum(_sizes(fits))
     if bookings < _LEAST_BOOKINGS:
         return f"Too few bookings ({bookings:.0f} at all stations) to measure a response to fares."
-    clarity = np.linalg.norm([fit.fares.clarity for fit in fits])
-    if np.hypot(*_moves(fits)) < _LEAST_MOVE or clarity < _LEAST_CLARITY:
+    by_chance = chdtrc(_FREEDOM * len(fits), sum(fit.fares.clarity**2 for fit in fits))
+    if np.hypot(*_moves(fits)) < _LEAST_MOVE or by_chance > _FALSE_MOVE:
         return (
             "Posted fares did not move between comparable departures, beyond any reaction to "
             "bookings on hand, so the data say nothing about the response to fares."
@@ -72,8 +74,8 @@ def _lumpy(fits: list[MonthFit]) -> bool:
     """Whether fares may be low because a booking is large, and not the other way round."""
     months = [
         (
-            fit.shocks.sampling - 1,
-            fit.shocks.cell + np.diag(fit.shocks.drift).mean(),
+            fit.shocks.variation.sampling - 1,
+            fit.shocks.variation.cell + np.diag(fit.shocks.variation.drift).mean(),
             fit.panel.noise.mean(),
         )
         for fit in fits

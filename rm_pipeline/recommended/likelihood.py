@@ -23,9 +23,8 @@ from rm_pipeline.recommended.regression import (
 )
 from rm_pipeline.recommended.sellouts import SellOuts, find_sell_outs
 from rm_pipeline.recommended.shape import LOST, response_operators
-from rm_pipeline.recommended.shocks import fit_shocks, hidden_demand
+from rm_pipeline.recommended.shocks import Shocks, fit_shocks, hidden_demand
 from rm_pipeline.recommended.variation import (
-    Variation,
     apply,
     marginal_precision,
     ratio,
@@ -54,7 +53,9 @@ class MonthFit:
     """(stations, dates, blocks): each cell's expected demand, given its departure's sales."""
     effect: Floats
     """(stations, dates, blocks): the part of log demand that fares and facts explain."""
-    shocks: Variation
+    lost: Floats
+    """(blocks,): the month's own rough estimate of passengers lost, for all stations."""
+    shocks: Shocks
     controls: list[str]
 
     @property
@@ -62,7 +63,7 @@ class MonthFit:
         """The error in the overall elasticity if some of the reaction passed for free moves."""
         usual = self.usual_bookings[:, self.panel.weekday] * self.panel.exposure
         size = usual.sum(axis=2, keepdims=True)
-        weight = size / (1 + self.shocks.lasting.mean() * size)
+        weight = size / (1 + self.shocks.variation.lasting.mean() * size)
         reaction, move, surprise = (
             weighted_mean(values, usual, 2)
             for values in (
@@ -89,7 +90,7 @@ class _State:
 def fit_month(panel: Panel, capacity: Floats) -> MonthFit:
     """Alternate between usual bookings, posted fares and the response until they agree."""
     sell_outs = find_sell_outs(panel, capacity)
-    exposure = panel.exposure * ~sell_outs.closed
+    exposure = panel.exposure * (1 - sell_outs.closed)
     usual = usual_bookings(panel, panel.bookings, exposure)
     nothing, typical = np.zeros_like(exposure), moments()[0]
     moves = estimate_posted_fares(panel, usual[:, panel.weekday] * exposure, nothing).move
@@ -106,14 +107,16 @@ def _one_pass(
     panel: Panel, sell_outs: SellOuts, usual: Floats, state: _State
 ) -> tuple[MonthFit, _State]:
     """One Newton step, linearised around the state that the last pass left."""
-    exposure = panel.exposure * ~sell_outs.closed * np.exp(state.effect)
+    exposure = panel.exposure * (1 - sell_outs.closed) * np.exp(state.effect)
     demand = sell_outs.demand(panel.bookings, usual[:, panel.weekday] * exposure)
     usual = usual_bookings(panel, demand, exposure)
     expected = usual[:, panel.weekday] * exposure
     residual = ratio(demand - expected, expected)
-    shocks = fit_shocks(residual, expected, panel.blocks)
+    shocks = fit_shocks(residual, expected, panel)
     precision = marginal_precision(shocks.own.total, expected / shocks.variation.sampling)
-    fares = estimate_posted_fares(panel, expected, state.selection)
+    fares = estimate_posted_fares(
+        panel, expected, state.selection, max(shocks.variation.sampling, 1)
+    )
 
     hidden, on_dates = hidden_demand(fares, shocks, expected)
     operators = np.concatenate(
@@ -143,7 +146,8 @@ def _one_pass(
         usual_bookings=usual,
         demand=usual[:, panel.weekday] * np.exp(state.effect) * size,
         effect=state.effect,
-        shocks=shocks.variation,
+        lost=np.maximum(estimate[LOST] @ panel.blocks.tents, 0),
+        shocks=shocks,
         controls=names,
     )
     return fit, _State(effect, np.clip(selection * fares.scale[:, None, None], -0.1, 0.1), estimate)

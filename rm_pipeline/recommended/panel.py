@@ -9,6 +9,7 @@ import pandas as pd
 from rm_pipeline.arrays import Bools, Floats, Ints
 from rm_pipeline.recommended.mix import FareMix, separate_mix
 from rm_pipeline.recommended.shape import Blocks
+from rm_pipeline.recommended.variation import weighted_mean
 
 # Expected bookings above which a date with none at all is taken to have had no service.
 _NO_SERVICE = 8.0
@@ -57,6 +58,10 @@ class Panel:
         """The share of the departures' variance that is left when each weekday has its own mean."""
         counts = self.by_weekday(self.running.astype(float))
         return float(max(counts.sum() - np.count_nonzero(counts), 1) / counts.sum())
+
+    def restore_levels(self, residual: Floats, weight: Floats) -> Floats:
+        """Residuals with the variance between departures that the weekdays' means took up."""
+        return residual + weighted_mean(residual, weight, 2) * (self.freedom_share**-0.5 - 1)
 
     def by_weekday(self, values: Floats) -> Floats:
         """Sums over the dates of each weekday: the second axis becomes seven long."""

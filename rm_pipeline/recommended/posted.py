@@ -41,14 +41,17 @@ class PostedFares:
     """`variation` in standard errors: how sure it is that fares moved at all."""
 
 
-def estimate_posted_fares(panel: Panel, expected: Floats, selection: Floats) -> PostedFares:
+def estimate_posted_fares(
+    panel: Panel, expected: Floats, selection: Floats, party: float = 1
+) -> PostedFares:
     """Smooth the fares paid into posted fares.
 
     `expected` is the bookings that each cell should have had at its fares. `selection` is how far
     a cell's sales say that its fare was from the usual one: cheap days sell more, so the fares that
-    were paid are on average below those that were posted.
+    were paid are on average below those that were posted. `party` is the typical number of
+    passengers who book together, and so tell the fare only once.
     """
-    precision = panel.bookings / panel.noise
+    precision = np.maximum(panel.bookings / party, np.minimum(panel.bookings, 1)) / panel.noise
     weight = precision / (1 + 0.003 * precision)
     reaction = np.zeros_like(precision)
     for sweep in range(2):
@@ -59,7 +62,7 @@ def estimate_posted_fares(panel: Panel, expected: Floats, selection: Floats) -> 
             reaction = estimate_reaction(panel, expected, gap, weight)
     residual = np.where(precision > 0, gap - reaction, 0)
     # Fitting the usual fare took up some of the noise; the variance components need it back.
-    restored = residual / np.sqrt(1 - np.minimum(leverage, 0.5))
+    restored = panel.restore_levels(residual / np.sqrt(1 - np.minimum(leverage, 0.5)), weight)
     variation = fit_variation(restored, precision, panel.blocks, known_sampling=True)
     scale, clarity = _station_scale(restored, precision, variation)
     covariance = scale[:, None, None, None] * variation.total

@@ -31,10 +31,8 @@ def cross_products(
     within = rows - level[:, :, None]
     products = within.swapaxes(2, 3) @ (precision @ within)
     between, dates = _sweep_levels(panel, level, weight, common)
-    # Effects that were fitted took up some of the variance that the weights were estimated from.
-    kept = panel.freedom_share
-    products += kept * weight[..., None] * between[..., :, None] * between[..., None, :]
-    return by_kind_of_day(panel, products), kept * dates.T @ dates
+    products += weight[..., None] * between[..., :, None] * between[..., None, :]
+    return by_kind_of_day(panel, products), dates.T @ dates
 
 
 def by_kind_of_day(panel: Panel, values: Floats) -> Floats:

@@ -13,6 +13,9 @@ from rm_pipeline.recommended.response import StationResponse
 from rm_pipeline.recommended.shape import LOST, MOVED, TERMS, Blocks, response_operators
 from rm_pipeline.recommended.variation import ratio, weighted_mean
 
+# Seats that lie this many standard deviations above a departure's demand turn nobody away.
+_OUT_OF_REACH = 4.5
+
 
 @dataclass(frozen=True)
 class RevenueModel:
@@ -45,17 +48,21 @@ class RevenueModel:
         horizon = curve["weekday"].shape[-1]
         days = Blocks(horizon, horizon)
         terms, doubts = np.zeros((2, 1, TERMS)), np.ones((2, 1, 1, 1)) * [[[[1]]], [[[0]]]]
+        seats = np.nan_to_num(curve["seats"][..., :1], nan=np.inf)
         if response.identified:
             draws = response.response_draws
+            by_kind = np.split(draws["seats"].to_numpy(), 2)
+            seats = np.hstack([np.stack(list(part)) for part in by_kind])[..., None]
             terms = np.stack(draws["response"].to_list()).reshape(2, -1, TERMS)
             doubts = (
                 draws[["curvature", "fare_error"]].to_numpy()[: terms.shape[1]].T[..., None, None]
             )
         terms = terms[[0, 0, 0, 0, 0, 1, 1]].swapaxes(0, 1)
         lost = terms[..., LOST] @ days.tents
-        seats = np.nan_to_num(curve["seats"], nan=np.inf)
         if station.capacity is not None:
-            seats = station.capacity - curve["early_bookings"]
+            seats = np.broadcast_to(
+                station.capacity - curve["early_bookings"][..., :1], seats.shape
+            )
         model = cls(
             fare=curve["current_fare"],
             bookings=curve["expected_bookings"],
@@ -64,7 +71,7 @@ class RevenueModel:
             level_variance=curve["level_spread"] ** 2,
             demand_variance=curve["demand_spread"][..., :1] ** 2,
             covariance=curve["fare_demand_covariance"][..., :1],
-            seats=seats[..., :1],
+            seats=seats,
             lost=lost,
             movers=terms[..., MOVED],
             flows=response_operators(curve["expected_bookings"].sum(axis=(0, 1)), days)[MOVED],
@@ -76,7 +83,7 @@ class RevenueModel:
 
     def with_draws(self, chosen: slice) -> Self:
         """The model under some of its draws."""
-        names = "lost", "movers", "curvature", "fare_error"
+        names = "lost", "movers", "seats", "curvature", "fare_error"
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
     def take(self, weekdays: Ints) -> Self:
@@ -102,15 +109,22 @@ class RevenueModel:
 
         Demand so far is taken to be lognormal, with Poisson noise on top of `variance`.
         """
-        if np.isinf(self.seats).all():
-            return demand, np.ones_like(demand)
         so_far = np.cumsum(demand, axis=-1) + 1e-9
-        seats = np.clip(self.seats, 1e-9, 1e12)
-        spread = np.sqrt(variance + np.log1p(1 / so_far))
+        seats, variance = (
+            np.broadcast_to(part, (*demand.shape[:-1], 1)) for part in (self.seats, variance)
+        )
+        doubt = np.sqrt(variance + np.log1p(1 / so_far[..., -1:]))
+        limited = (np.log(np.maximum(seats, 1e-9) / so_far[..., -1:]) < _OUT_OF_REACH * doubt)[
+            ..., 0
+        ]
+        so_far, seats = so_far[limited], np.maximum(seats[limited], 1e-9)
+        spread = np.sqrt(variance[limited] + np.log1p(1 / so_far))
         room = np.log(seats / so_far) / spread
-        still_open = ndtr(room - spread / 2)
-        sold = so_far * still_open + seats * ndtr(-room - spread / 2)
-        return np.diff(sold, axis=-1, prepend=0), still_open
+        sales, still_open = demand.copy(), np.ones_like(demand)
+        still_open[limited] = ndtr(room - spread / 2)
+        sold = so_far * still_open[limited] + seats * ndtr(-room - spread / 2)
+        sales[limited] = np.diff(sold, axis=-1, prepend=0)
+        return sales, still_open
 
     @cached_property
     def steady_variance(self) -> Floats:

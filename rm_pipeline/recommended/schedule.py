@@ -1,14 +1,21 @@
 """The schedule that earns most on average over the draws, by dynamic programming over prices."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rm_pipeline.arrays import Floats, Ints
 from rm_pipeline.pricing.rules import FareRules
 from rm_pipeline.recommended.revenue import RevenueModel
+from rm_pipeline.recommended.variation import weighted_mean
 
 _PRICES = 80
 _MOST_PRICES = 600
-_ROUNDS = 6
+_ROUNDS = 8
+# How far a round holds back for movers. It affects the speed of the search, not its result.
+_STIFFNESS = 0.25
+_STRIDES = np.array([1.0, 0.5, 0.2])
+# The search ends when a round adds less than this share to every weekday's revenue.
+_ENOUGH = 5e-5
 
 
 def price_points(rules: FareRules, ladder: tuple[float, ...], fares: Floats, reach: float) -> Ints:
@@ -35,54 +42,78 @@ def best_schedule(
 
     They maximise mean revenue, less `caution` times the variance that doubt about the elasticity
     gives each day's relative gain. Movers and a limit on seats tie the days together. Each round
-    prices those ties at the last round's fares, which leaves a problem that dynamic programming
-    solves exactly.
+    prices those ties at an anchor, which leaves a problem that dynamic programming solves exactly.
+    The rules are convex, so the anchor can then move toward that solution for as far as it gains.
     """
     prices = cents / 100
     change = np.log(prices[:, None, None] / model.fare[0])
-    retained = np.array([model.retained(one).mean(axis=0) for one in change])
-    demand, paid = model.bookings[0] * retained, prices[:, None, None] * model.paid_share[0]
+    # Single precision, because this is the largest array and it only steers the search.
+    retained = np.empty((len(prices), *model.lost.shape), dtype=np.float32)
+    for index, one in enumerate(change):
+        retained[index] = model.retained(one - model.fare_error)
     excess = np.maximum(np.abs(np.expm1(change)) - max_change, 0)
-    scale = 100 * (model.bookings * model.fare).sum(axis=-1, keepdims=True)[0] + 1
+    today = (model.bookings * model.fare * model.paid_share)[0]
+    scale = today.sum(axis=-1, keepdims=True) + 0.01
     # The second term settles days on which nothing sells at today's fare.
-    penalty = scale * (excess + (excess > 0) + 1e-9 * change**2)
-    doubt = (model.bookings * model.fare * model.paid_share)[0] * model.lost.var(axis=0)
-    penalty += caution * doubt * change**2
+    barrier = 100 * scale * (excess + (excess > 0) + 1e-9 * change**2)
+    risk = caution * today * model.lost.var(axis=0)
+    sources = _sources(cents, _cents(max_step))
+
+    def solve(values: Floats) -> Floats:
+        return np.asarray(prices[_best_path(values - barrier, sources)])
 
     def merit(fares: Floats) -> Floats:
-        risk = (doubt * np.log(fares / model.fare[0]) ** 2).sum(axis=-1)
-        return np.asarray(model.revenue(fares).mean(axis=0) - caution * risk)
+        doubt = (risk * np.log(fares / model.fare[0]) ** 2).sum(axis=-1)
+        return np.asarray(model.revenue(fares).mean(axis=0) - doubt)
 
-    sources = _sources(cents, _cents(max_step))
-    best = anchor = prices[_best_path(demand * paid - penalty, sources)]
-    best_merit = merit(best)
-    flows = np.einsum("wk,ktu->wtu", model.movers.mean(axis=0), model.flows)
+    anchor = solve(today * (retained.mean(axis=1) * np.exp(change)) - risk * change**2)
+    height = merit(anchor)
+    found = [(anchor, height)]
     for _ in range(_ROUNDS):
-        values = _values_near(model, anchor, flows, demand, prices)
-        fares = prices[_best_path(values - penalty, sources)]
-        found = merit(fares)
-        best = np.where((found > best_merit)[:, None], fares, best)
-        best_merit = np.maximum(found, best_merit)
-        anchor = fares if np.isinf(model.seats).all() else (anchor + fares) / 2
-    return best
+        target = solve(_values_near(model, anchor, retained, prices) - risk * change**2)
+        trials = [(anchor, height)]
+        for stride in _STRIDES:
+            fares = anchor + stride * (target - anchor)
+            trials.append((fares, merit(fares)))
+        found.append((target, trials[1][1]))
+        anchor, height = _best_of(trials)
+        if (height - trials[0][1] < _ENOUGH * scale[:, 0]).all():
+            break
+    nearest = solve(-(today + 1e-6 * scale) * np.log(prices[:, None, None] / anchor) ** 2)
+    return _best_of([*found, (nearest, merit(nearest))])[0]
+
+
+def _best_of(trials: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    """For each weekday, the fares with the highest merit, and that merit."""
+    fares, merits = map(np.array, zip(*trials, strict=True))
+    return fares[merits.argmax(axis=0), np.arange(merits.shape[1])], merits.max(axis=0)
 
 
 def _values_near(
-    model: RevenueModel, anchor: Floats, flows: Floats, demand: Floats, prices: Floats
+    model: RevenueModel, anchor: Floats, retained: NDArray[np.float32], prices: Floats
 ) -> Floats:
-    """(prices, weekdays, days): revenue as each day's fare alone moves away from `anchor`."""
-    wanted = model.demand(anchor)
-    sales, still_open = (part.mean(axis=0) for part in model.sales(wanted, model.steady_variance))
-    wanted, paid = wanted.mean(axis=0), anchor * model.paid_share[0]
+    """(prices, weekdays, days): revenue as each day's fare alone moves away from `anchor`.
+
+    The slope at the anchor is exact. `retained` is (prices, draws, weekdays, days).
+    """
+    wanted, paid = model.demand(anchor), anchor * model.paid_share[0]
+    sales, still_open = model.sales(wanted, model.steady_variance)
+    # What one more passenger adds: their fare, less those of any whom they crowd out.
     drops = -np.diff(paid, axis=-1, append=0)
-    worth = np.cumsum((drops * still_open)[:, ::-1], axis=-1)[:, ::-1]
+    worth = np.cumsum((drops * still_open)[..., ::-1], axis=-1)[..., ::-1]
+    mean_worth = weighted_mean(worth, wanted, -1)
+    of_movers = wanted * (worth - mean_worth)
+    staying = model.retained(np.log(anchor / model.fare) - model.fare_error)
+    of_staying = of_movers / (staying + 1e-12) + model.bookings * mean_worth
+    weights = np.array([of_staying, sales * paid / (staying + 1e-12)], dtype=retained.dtype)
+    kept, takings = np.einsum("kdwt,pdwt->kpwt", weights / len(staying), retained)
     step = np.log(prices[:, None, None] / anchor)
-    staying = model.bookings[0] * model.retained(np.log(anchor / model.fare)).mean(axis=0)
-    growth = demand / (staying + 1e-12)
-    own = growth * (wanted * worth + sales * paid * np.expm1(step))
-    # Movers who leave a day pay another day's fare; the square keeps each round's step short.
-    moving = np.einsum("wt,wtu->wu", wanted * worth, flows) * step
-    return np.asarray(own + moving + np.einsum("wtt->wt", flows) * sales * paid * step**2)
+    pulls = np.einsum("dwk,dwt->wkt", model.movers, of_movers) / len(staying)
+    moving = np.einsum("wkt,ktu->wu", pulls, model.flows)
+    # Movers leave a day whose fare rises alone, which keeps each round's step short.
+    leaving = model.movers.mean(axis=0) @ np.einsum("ktt->kt", model.flows)
+    bend = _STIFFNESS * leaving * sales.mean(axis=0) * paid
+    return np.asarray(kept + takings * np.expm1(step) + moving * step + bend * step**2)
 
 
 def _cents(amount: float) -> int:

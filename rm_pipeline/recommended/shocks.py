@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rm_pipeline.arrays import Floats
+from rm_pipeline.recommended.panel import Panel
 from rm_pipeline.recommended.posted import PostedFares
-from rm_pipeline.recommended.shape import Blocks
 from rm_pipeline.recommended.variation import Variation, fit_variation, weighted_mean
 
 # The least hidden demand, as a standard deviation of its log, that is ever assumed for a departure.
@@ -33,9 +33,10 @@ class Shocks:
         return replace(self.variation, level=max(self.variation.level - self.common, 0))
 
 
-def fit_shocks(residual: Floats, expected: Floats, blocks: Blocks) -> Shocks:
+def fit_shocks(residual: Floats, expected: Floats, panel: Panel) -> Shocks:
     """The shocks behind relative residuals, of shape (stations, dates, blocks)."""
-    variation = fit_variation(residual, expected, blocks, known_sampling=False)
+    residual = panel.restore_levels(residual, expected)
+    variation = fit_variation(residual, expected, panel.blocks, known_sampling=False)
     variation = replace(variation, sampling=max(variation.sampling, 0.9))
     level, size = weighted_mean(residual, expected, 2)[..., 0], expected.sum(axis=2)
     weight = size / (variation.sampling + variation.lasting.mean() * size)

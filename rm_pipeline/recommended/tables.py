@@ -49,7 +49,7 @@ DEMAND_CURVE = described(
     demand_spread=(_NUMBER, "The standard deviation of log demand between departures."),
     fare_demand_covariance=(_NUMBER, "The covariance of a departure's log fare and demand."),
     early_bookings=(_NUMBER, "Bookings that a departure has before the horizon opens."),
-    seats=(_NUMBER, "Seats within the horizon, as sell-outs show. Null where none sold out."),
+    seats=(_NUMBER, "Seats within the horizon, as sell-outs show. Null where they show no limit."),
 )
 
 RESPONSE_DRAWS = described(
@@ -58,6 +58,7 @@ RESPONSE_DRAWS = described(
     curvature=(_NUMBER, "0 for a constant elasticity, and 1 for linear demand."),
     fare_error=(_NUMBER, "The error in the logarithm of today's posted fare."),
     misfit=(_NUMBER, "A standard normal error for what the model of revenue leaves out."),
+    seats=(pa.list_(_NUMBER), "Seats within the horizon on each of those weekdays, or infinity."),
     response=(pa.list_(_NUMBER), "Passengers lost and moved, at knots over the horizon."),
 )
 

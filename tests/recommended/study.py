@@ -60,3 +60,13 @@ class Study:
         """Each station's row of `price_response` for the whole sale."""
         rows = {name: response.price_response.iloc[0] for name, response in self.responses.items()}
         return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def estimate(cells, settings=DEFAULTS, coverage=None, **extras):
+    """A study of the response alone."""
+    coverage = coverage_of(cells) if coverage is None else coverage
+    return Study(estimate_response(cells, MONTH, coverage, settings, **extras), {}, {})
+
+
+def estimated(toy, settings=DEFAULTS, **extras):
+    return estimate(toy.tables(settings)["sales_cells"], settings, **extras)

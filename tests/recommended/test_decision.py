@@ -17,7 +17,8 @@ from rm_pipeline.months import dates_of
 from rm_pipeline.pricing.rules import FareRules
 from rm_pipeline.recommended import decide, total_uplift
 from rm_pipeline.recommended.revenue import RevenueModel
-from rm_pipeline.recommended.schedule import best_schedule
+from rm_pipeline.recommended.schedule import best_schedule, price_points
+from rm_pipeline.simulation.optimum import best_fares
 from tests.recommended.study import DEFAULTS, NEXT_MONTH, Study
 from tests.recommended.toy import Toy
 
@@ -143,6 +144,20 @@ def test_the_optimiser_matches_exhaustive_search(capacity):
     )
     found = model.revenue(best_schedule(model, prices * 100, 12, 0.9, 0)).mean(axis=0)
     assert found == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize("capacity", [None, 210])
+def test_a_gradient_search_cannot_improve_a_whole_schedule(capacity):
+    response = studied(Toy(elasticity=-1.1, movers=2.5)).responses["S0"]
+    model = RevenueModel.of(response, StationSettings(capacity=capacity)).with_draws(slice(12))
+    rules = FareRules(85, 150, 5)
+    found = best_schedule(model, price_points(rules, (), model.fare, 0.9), 5, 0.9, 0)
+
+    def revenue(fares):
+        return model.revenue(fares[0]).mean(axis=0)[None]
+
+    polished = best_fares(revenue, found[None], model.bookings * model.fare, [rules])
+    assert revenue(found[None]) == pytest.approx(revenue(polished), rel=2e-4)
 
 
 def test_a_stations_floor_and_ceiling_win():

@@ -7,18 +7,8 @@ import pandas as pd
 import pytest
 
 from rm_pipeline.config import Settings
-from rm_pipeline.recommended import estimate_response
-from tests.recommended.study import DEFAULTS, MONTH, Study, coverage_of
+from tests.recommended.study import MONTH, coverage_of, estimate, estimated
 from tests.recommended.toy import Toy
-
-
-def estimate(cells, settings=DEFAULTS, coverage=None, **extras):
-    coverage = coverage_of(cells) if coverage is None else coverage
-    return Study(estimate_response(cells, MONTH, coverage, settings, **extras), {}, {})
-
-
-def estimated(toy, settings=DEFAULTS, **extras):
-    return estimate(toy.tables(settings)["sales_cells"], settings, **extras)
 
 
 def width(study):
@@ -32,7 +22,10 @@ def test_recovers_the_elasticity_and_todays_curve(elasticity):
     assert study.overall["elasticity"].mean() == pytest.approx(elasticity, abs=0.15)
     response = study.responses["S0"]
     assert response.curve("current_fare").mean(axis=0) == pytest.approx(toy.usual_fares, rel=0.04)
-    assert response.curve("expected_bookings").sum() == pytest.approx(7 * toy.bookings, rel=0.05)
+    weekly = [one.curve("expected_bookings").sum() for one in study.responses.values()]
+    assert np.mean(weekly) == pytest.approx(7 * toy.bookings, rel=0.025)
+    sold = toy.tables()["sales_cells"].groupby("station")["bookings"].sum()
+    assert weekly == pytest.approx(sold.to_numpy() * 7 / 31, rel=0.015)
     assert list(response.price_response["period"][:2]) == ["all", "1-11"]
 
 
@@ -94,6 +87,17 @@ def test_discounts_alone_are_not_taken_for_price_changes(mix):
     assert not rows["identified"].any()
 
 
+def test_a_long_history_does_not_add_up_chance_into_price_changes():
+    months = pd.period_range("2008-04", MONTH, freq="M").astype(str)
+    toy = Toy(date_noise=0, day_noise=0, discounted=0.35, bookings=30, stations=2)
+    cells = pd.concat(
+        replace(toy, month=month, seed=seed).tables()["sales_cells"]
+        for seed, month in enumerate(months)
+    )
+    rows = estimate(cells, Settings(recommended={"history_months": 11})).overall
+    assert rows["identified_by"].str.contains("did not move").all()
+
+
 @pytest.mark.parametrize(("shows_plan", "level"), [(True, 1.0), (False, 0.91)])
 def test_the_posted_fare_is_the_commonest_plans_or_else_the_mean_paid(shows_plan, level):
     toy = Toy(discounted=0.3, shows_plan=shows_plan, date_noise=0.02)
@@ -101,26 +105,6 @@ def test_the_posted_fare_is_the_commonest_plans_or_else_the_mean_paid(shows_plan
     posted = response.curve("current_fare") / toy.usual_fares
     assert posted.mean() == pytest.approx(level, abs=0.012)
     assert (posted * response.curve("paid_share")).mean() == pytest.approx(0.91, abs=0.012)
-
-
-@pytest.mark.parametrize(
-    "limit",
-    [{"seats": 205}, {"shared_seats": 1230}, {"seats": (190, 194, 198, 202, 206, 210, 214)}],
-    ids=["own", "shared", "by weekday"],
-)
-def test_sell_outs_are_not_read_as_low_demand(limit):
-    study = estimated(Toy(**limit))
-    assert study.overall["findings"].str.contains("sold out").all()
-    curves = pd.concat(response.demand_curve for response in study.responses.values())
-    assert curves["seats"].mean() == pytest.approx(204, rel=0.04)
-    last_day = curves.loc[curves["booking_day"] == 31, "expected_bookings"].mean()
-    assert last_day == pytest.approx(Toy().usual_bookings[-1], rel=0.1)
-    assert study.overall["elasticity"].mean() == pytest.approx(-1.6, abs=0.3)
-
-
-def test_free_seats_are_not_taken_for_sell_outs():
-    responses = estimated(Toy(stations=15)).responses.values()
-    assert all(response.demand_curve["seats"].isna().all() for response in responses)
 
 
 def test_an_outside_fact_removes_the_bias_that_it_explains():

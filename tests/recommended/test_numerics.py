@@ -7,6 +7,7 @@ from scipy import stats
 from rm_pipeline.recommended.sampler import sample
 from rm_pipeline.recommended.shape import LOST, MOVED, Blocks, response_operators
 from rm_pipeline.recommended.variation import fit_variation, marginal_precision
+from rm_pipeline.recommended.weekdays import chance_part
 
 
 def test_the_sampler_gives_the_conjugate_posterior():
@@ -56,3 +57,14 @@ def test_a_missing_cell_drops_out_of_the_precision():
     expected, seen = np.zeros((3, 3)), np.ix_([0, 2], [0, 2])
     expected[seen] = np.linalg.inv(covariance[seen] + np.diag([1 / 2, 1 / 4]))
     assert marginal_precision(covariance, precision) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("spread", [0, 0.05, 0.5])
+def test_pooling_weekdays_removes_as_much_error_as_theory_allows(spread):
+    rng, noise = np.random.default_rng(0), 0.05
+    truth = rng.normal(size=(3000, 1)) + rng.normal(size=7) + rng.normal(0, spread, (3000, 7))
+    levels = truth + rng.normal(0, noise, truth.shape)
+    pooled = levels - chance_part(levels, np.full(truth.shape, noise**-2))
+    # A station's mean keeps its noise; the other six parts in seven shrink as normal means do.
+    left = 1 / 7 + 6 / 7 * spread**2 / (spread**2 + noise**2)
+    assert ((pooled - truth) ** 2).mean() == pytest.approx(left * noise**2, rel=0.1)

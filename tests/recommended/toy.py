@@ -29,6 +29,8 @@ class Toy:
     seats: float | tuple = np.inf
     """For one departure, or for each weekday's."""
     shared_seats: float = np.inf
+    cancelled: float = 0.0
+    """The share of passengers who cancel, whose seats stay empty."""
     discounted: float = 0.0
     """The share of passengers who get 30% off."""
     campaigns: float = 0.0
@@ -75,6 +77,8 @@ class Toy:
         rng = np.random.default_rng(self.seed)
         change = self._noise(rng, self.shocks.shape) + self.foresight * self.shocks[..., None]
         sold, change = self._sell(rng, change + test_change)
+        if self.cancelled:
+            sold = rng.binomial(sold, 1 - self.cancelled)
         station, date, day = (np.repeat(i.ravel(), sold.ravel()) for i in np.indices(sold.shape))
         share = self.discounted + self.campaigns * rng.uniform(-1.7, 1.7, self.shocks.shape)
         cheap = rng.random(len(day)) < share[station, date]
@@ -111,7 +115,7 @@ class Toy:
         return sold, change
 
 
-def raw_bookings(station, departure, days_ahead, fare, plan=None):
+def raw_bookings(station, departure, days_ahead, fare, plan=None, hour=None, travel_minutes=0):
     """Kept passengers, as `raw_bookings`."""
     departure = np.asarray(departure, dtype="datetime64[D]")
     size = len(departure)
@@ -124,6 +128,10 @@ def raw_bookings(station, departure, days_ahead, fare, plan=None):
         "cancelled": pa.bool_(),
         "cancellation_date": pa.date32(),
     }
+    times = {}
+    if hour is not None:
+        minutes = {"departure_time": 60 * hour, "arrival_time": 60 * hour + travel_minutes}
+        times = {name: pa.array(60_000_000 * at, empty[name]) for name, at in minutes.items()}
     return pa.table(
         {
             "month": departure.astype("datetime64[M]").astype(str),
@@ -136,5 +144,6 @@ def raw_bookings(station, departure, days_ahead, fare, plan=None):
             "fare": money.cast(pa.decimal128(18, 4)),
             "superseded": pa.repeat(False, size),
             **{name: pa.nulls(size, kind) for name, kind in empty.items()},
+            **times,
         }
     )
