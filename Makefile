@@ -24,6 +24,7 @@ lint: .venv/dev
 
 benchmarks: .venv/dev
 	for name in speed logit markets price_test; do $(BIN)/python -m benchmarks.$$name || exit; done
+	$(BIN)/python -m benchmarks.markets --family random
 
 # Needs uv.
 lock:

@@ -1,20 +1,47 @@
-"""Fit both methods on one month of every simulated market, and score them on the next.
+"""Fit both methods on every simulated market, and score their fares on the next month.
 
-python -m benchmarks.markets [--seeds 8] [--first-seed 200] [--kinds too_high thin]
+python -m benchmarks.markets [--family random] [--months 3] [--confidence 0.75] [--seeds 8]
 """
 
 import argparse
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
 
 import pandas as pd
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
 
+from benchmarks.random_markets import KINDS, RandomMarket
 from rm_pipeline.choice import day_choice, fit_choice_models
+from rm_pipeline.config import Settings
 from rm_pipeline.demand.ols import fit_demand
 from rm_pipeline.evaluation.paper import paper_backtest
-from rm_pipeline.months import dates_of
+from rm_pipeline.months import between, dates_of, shift
 from rm_pipeline.pricing.paper import fare_problems, price_station
 from rm_pipeline.simulation import MARKETS, Market, as_raw_bookings
 from tests.recommended.study import DEFAULTS, MONTH, NEXT_MONTH, Study, marts
+
+
+class SimulatorMarket:
+    """A market of `rm-pipeline simulate`, with the methods of a `RandomMarket`."""
+
+    def __init__(self, kind, seed):
+        self.market = Market(kind, seed)
+
+    def raw_bookings(self, month):
+        return as_raw_bookings(self.market.bookings(month))
+
+    def gain_pct(self, schedule):
+        return self.market.score(schedule, NEXT_MONTH).gain_pct
+
+    def attainable_pct(self, rules):
+        return self.market.best_attainable(rules, NEXT_MONTH).score.gain_pct
+
+
+# Each family's kinds and its number of seeds. Twenty seeds give every pair of random forms once.
+FAMILIES = {"simulator": (SimulatorMarket, MARKETS, 8), "random": (RandomMarket, KINDS, 20)}
 
 
 def paper_method(tables):
@@ -36,20 +63,23 @@ def paper_method(tables):
     return pd.concat(schedules), 100 * (totals["model_revenue"] / totals["actual_revenue"] - 1)
 
 
-def one_market(kind, seed):
-    market = Market(kind, seed)
-    tables = marts(as_raw_bookings(market.bookings(MONTH)))
+@threadpool_limits.wrap(1)
+def one_market(options, case):
+    market = FAMILIES[options.family][0](*case)
+    months = between(shift(MONTH, 1 - options.months), MONTH)
+    tables = marts(pa.concat_tables(market.raw_bookings(month) for month in months))
     start = time.process_time()
-    study = Study.of(tables)
+    study = Study.of(tables, Settings(recommended={"confidence": options.confidence}))
     seconds = time.process_time() - start
     claimed, low, high = study.uplift
-    earned = market.score(study.table("schedule"), NEXT_MONTH).gain_pct
-    schedule, paper_claimed = paper_method(tables)
+    earned = market.gain_pct(study.table("schedule"))
+    latest = {name: rows[rows["month"] == MONTH] for name, rows in tables.items()}
+    schedule, paper_claimed = paper_method(latest)
     return {
-        "kind": kind,
-        "attainable": market.best_attainable(study.rules, NEXT_MONTH).score.gain_pct,
+        "kind": case[0],
+        "attainable": market.attainable_pct(study.rules),
         "paper_claimed": paper_claimed,
-        "paper_earned": 0.0 if schedule is None else market.score(schedule, NEXT_MONTH).gain_pct,
+        "paper_earned": 0.0 if schedule is None else market.gain_pct(schedule),
         "claimed": claimed,
         "earned": earned,
         "covered": low - 1e-9 <= earned <= high + 1e-9,
@@ -83,26 +113,33 @@ def print_markets(runs):
 
 def print_targets(runs):
     def figures(claimed, earned):
+        share = earned.sum() / runs["attainable"].sum()
+        # Seeds are sampled and kinds are not, so only the spread within a kind is error.
+        misses = (earned - share * runs["attainable"]).groupby(runs["kind"])
+        error = (misses.var() * misses.size()).sum() ** 0.5 / runs["attainable"].sum()
         return [
-            f"{earned.sum() / runs['attainable'].sum():.0%}",
+            f"{share:.0%} ± {100 * error:.0f}",
             f"{earned.groupby(runs['kind']).mean().min():+.2f}%",
+            f"{(earned < -0.5).mean():.0%}",
             f"{(claimed - earned).mean():+.1f}",
             f"{(claimed - earned).abs().mean():.1f}",
         ]
 
+    covered = runs["covered"].mean(), runs.loc[runs["adopted"] > 0, "covered"].mean()
     print_table(
-        ["Measure", "Target", "Paper", "Recommended"],
+        ["Measure", "Paper", "Recommended"],
         zip(
             [
                 "Share of the attainable gain",
                 "Mean gain in the worst kind of market",
+                "Single markets that lose more than 0.5%",
                 "Claimed less earned, in points",
                 "The same, without its sign",
                 "The 90% interval covers the truth",
+                "The same, where something is adopted",
             ],
-            ["50% or more", "-0.5% or more", "within 1.5", "1.5 or less", "80% or more"],
-            [*figures(runs["paper_claimed"], runs["paper_earned"]), "no interval"],
-            [*figures(runs["claimed"], runs["earned"]), f"{runs['covered'].mean():.0%}"],
+            [*figures(runs["paper_claimed"], runs["paper_earned"]), "none", "none"],
+            [*figures(runs["claimed"], runs["earned"]), *(f"{share:.0%}" for share in covered)],
             strict=True,
         ),
     )
@@ -110,15 +147,21 @@ def print_targets(runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--family", choices=list(FAMILIES), default="simulator")
+    parser.add_argument("--months", type=int, default=1, help="of bookings to fit on")
+    parser.add_argument("--confidence", type=float, default=DEFAULTS.recommended.confidence)
+    parser.add_argument("--seeds", type=int)
     parser.add_argument("--first-seed", type=int, default=200)
-    parser.add_argument("--kinds", nargs="+", choices=list(MARKETS), default=list(MARKETS))
+    parser.add_argument("--kinds", nargs="+")
     options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + options.seeds)
-    runs = pd.DataFrame([one_market(kind, seed) for kind in options.kinds for seed in seeds])
+    _, kinds, count = FAMILIES[options.family]
+    seeds = range(options.first_seed, options.first_seed + (options.seeds or count))
+    with ProcessPoolExecutor() as pool:
+        cases = product(options.kinds or kinds, seeds)
+        runs = pd.DataFrame(pool.map(partial(one_market, options), cases))
     print_targets(runs)
     print_markets(runs)
-    print(f"\nCPU time to estimate and decide one month: {runs['seconds'].median():.1f} s")
+    print(f"\nCPU time to estimate and decide: {runs['seconds'].median():.1f} s")
 
 
 if __name__ == "__main__":
