@@ -34,5 +34,5 @@ lock:
 # .venv/ui and .venv/dev mark that the extra of that name is installed.
 .venv/%: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	$(BIN)/pip install --quiet $(INSTALL_FLAGS) --constraint constraints.txt --editable ".[$*]"
 	touch $@

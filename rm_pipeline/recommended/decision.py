@@ -27,7 +27,7 @@ _RUN_A_TEST = "Run a price test to measure it."
 
 @dataclass(frozen=True)
 class Decision:
-    """The frames that `tables.SUMMARY`, `SCHEDULE` and `GAIN_DRAWS` describe."""
+    """A station's rows of the tables `fare_summary`, `fare_schedule` and `gain_draws`."""
 
     summary: pd.DataFrame
     schedule: pd.DataFrame
@@ -158,7 +158,7 @@ def _with_misfit(gain: Floats, current: Floats, response: StationResponse) -> Fl
 def _verdict(gain: Floats, limit: str | None, confidence: float) -> tuple[str, str]:
     """The decision and its reason, from draws of the gain as a share of revenue."""
     chance, (low, high) = (gain > 0).mean(), np.quantile(gain, INTERVAL)
-    figures = f"{gain.mean():+.1%} (90% interval {low:+.1%} to {high:+.1%})"
+    figures = f"{gain.mean():+z.1%} (90% interval {low:+z.1%} to {high:+z.1%})"
     if gain.mean() >= _LEAST_GAIN and chance > confidence:
         return "adopt", f"Expected gain {figures}; a gain is {min(chance, 0.99):.0%} likely."
     if gain.mean() >= _LEAST_GAIN:

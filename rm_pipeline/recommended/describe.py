@@ -42,7 +42,9 @@ def nothing_sold(settings: Settings) -> pd.DataFrame:
     )
 
 
-def findings(fit: MonthFit, station: int, informed: float) -> str:
+def findings(
+    fit: MonthFit, station: int, curve: pd.DataFrame, informed: float, capacity: float | None
+) -> str:
     """What the month's data showed at a station, and what was done about it."""
     notes = []
     if fit.fares.reaction.any():
@@ -54,6 +56,8 @@ def findings(fit: MonthFit, station: int, informed: float) -> str:
             f"{sold_out} of {fit.panel.running[station].sum()} departures sold out; "
             "their last days are not read as low demand."
         )
+    if not capacity:
+        notes.append(_seats(curve))
     if (plan := fit.panel.mix.standard_plan) is not None:
         notes.append(f"Posted fares are those of the commonest fare plan, {plan}.")
     else:
@@ -63,6 +67,15 @@ def findings(fit: MonthFit, station: int, informed: float) -> str:
     if fit.controls:
         notes.append(f"Outside facts controlled for: {', '.join(fit.controls)}.")
     return " ".join(notes)
+
+
+def _seats(curve: pd.DataFrame) -> str:
+    seats = (curve["seats"] + curve["early_bookings"]).dropna()
+    if seats.empty:
+        return "The bookings show no limit on seats; set capacity if a cut could fill the train."
+    low, high = (f"{end:,.0f}" for end in (seats.min(), seats.max()))
+    figure = f"{seats.median():,.0f}" if seats.max() < 1.1 * seats.min() else f"{low} to {high}"
+    return f"Sell-outs suggest about {figure} seats a date; set capacity to give the real figure."
 
 
 def _by_period(

@@ -82,7 +82,9 @@ def _responses(
             settings,
             prior_share=posterior.unresolved if posterior else 1.0,
             identified_by=basis.words,
-            findings=describe.findings(current, index, informed),
+            findings=describe.findings(
+                current, index, curve, informed, settings.station(station).capacity
+            ),
         )
         responses[station] = StationResponse(table, curve, _draws_frame(draws, today.seats[index]))
     return responses

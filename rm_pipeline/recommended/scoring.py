@@ -25,7 +25,7 @@ def backtest(
     dates: Sequence[date],
     settings: Settings,
 ) -> pd.DataFrame:
-    """One row of `tables.BACKTEST` for each of `dates`.
+    """The revenues and bookings of the table `backtest`, for each of `dates`.
 
     The scored month gives its fares and its outcomes, and nothing else. Held and frozen departures
     keep the fares that were charged, so their two model revenues are equal.

@@ -62,35 +62,10 @@ RESPONSE_DRAWS = described(
     response=(pa.list_(_NUMBER), "Passengers lost and moved, at knots over the horizon."),
 )
 
-SUMMARY = described(
-    weekday=_WEEKDAY,
-    decision=(_TEXT, "adopt, hold or excluded."),
-    reason=(_TEXT, "Why, and what to do about it."),
-    expected_revenue=(_NUMBER, "Revenue of one departure under the decision."),
-    current_revenue=(_NUMBER, "Revenue of one departure at today's fares."),
-    uplift_pct=(_NUMBER, "The expected gain in percent; 0 unless adopted."),
-    uplift_low_pct=(_NUMBER, "The lower end of its 90% interval."),
-    uplift_high_pct=(_NUMBER, "The upper end of its 90% interval."),
-)
-
-SCHEDULE = described(
-    weekday=_WEEKDAY, booking_day=_BOOKING_DAY, fare=(_NUMBER, "The fare to post.")
-)
-
 GAIN_DRAWS = described(
     draw=_DRAW,
     gain=(_NUMBER, "Revenue gained over the coming departures by the adopted schedules."),
     current_revenue=(_NUMBER, "Revenue of those departures at today's fares."),
-)
-
-BACKTEST = described(
-    departure_date=(pa.date32(), "The date that is scored."),
-    actual_revenue=(_NUMBER, "Revenue within the horizon."),
-    actual_bookings=(_NUMBER, "Bookings within the horizon."),
-    model_revenue=(_NUMBER, "The model's revenue at the recommended fares."),
-    model_revenue_at_actual_fares=(_NUMBER, "The model's revenue at the fares charged."),
-    forecast_bookings=(_NUMBER, "The model's bookings at the fares charged."),
-    naive_bookings=(_NUMBER, "The fitted month's mean bookings on that weekday."),
 )
 
 RESPONSE_TABLES = {

@@ -96,16 +96,8 @@ def test_a_stored_response_decides_the_same(toy):
     )
     assert again.price_response["period"][0] == "all"
     decision = decide(again, study.rules["S0"], NO_LIMITS, dates_of(NEXT_MONTH), DEFAULTS)
-    schemas = {
-        "summary": tables.SUMMARY,
-        "schedule": tables.SCHEDULE,
-        "gain_draws": tables.GAIN_DRAWS,
-    }
-    for name, schema in schemas.items():
-        first, second = (
-            stored(getattr(one, name), schema) for one in (study.decisions["S0"], decision)
-        )
-        pd.testing.assert_frame_equal(first, second)
+    for name, frame in vars(decision).items():
+        pd.testing.assert_frame_equal(frame, getattr(study.decisions["S0"], name), check_exact=True)
 
 
 def test_the_tables_import_without_scipy():

@@ -63,6 +63,13 @@ def test_free_seats_are_not_taken_for_sell_outs(toy):
     assert not study.overall["findings"].str.contains("sold out").any()
 
 
+def test_the_findings_give_the_seats_until_the_analyst_does():
+    settings = Settings(stations={"S1": {"capacity": 205}})
+    findings = estimated(Toy(seats=205, stations=2), settings).overall["findings"]
+    assert "about 205 seats a date; set capacity" in findings["S0"]
+    assert "set capacity" not in findings["S1"]
+
+
 def test_a_date_whose_passengers_book_early_is_not_a_sell_out():
     rng, dates = np.random.default_rng(0), Toy().dates
     date = np.repeat(np.arange(len(dates)), rng.poisson(150, len(dates)))

@@ -1,6 +1,8 @@
 import shutil
 from urllib.parse import unquote
 
+import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +11,12 @@ from rm_pipeline.errors import InputError
 from rm_pipeline.storage.partitions import station_key
 from rm_pipeline.storage.store import FORMAT_VERSION, Store
 from tests.support import ROOT, run_steps, summary, table, write_extract
+
+RELEASED = ROOT / "tests" / "data" / "format-1"
+INTERNAL = {
+    *("sales_cells", "cancellation_cells", "price_test_evidence", "price_test_changes"),
+    *("demand_curve", "response_draws", "gain_draws", "report"),
+}
 
 
 @given(st.text(min_size=1, max_size=16) | st.sampled_from(["..", "a...b", "NULL", "%41"]))
@@ -42,10 +50,31 @@ def test_only_the_outermost_lock_clears_what_a_killed_run_left(tmp_path):
         assert list(store.scratch.iterdir()) == [staging]
 
 
-def test_a_stored_folder_of_format_1_opens_whole_without_its_extracts(tmp_path):
-    out = shutil.copytree(ROOT / "tests" / "data" / "format-1", tmp_path / "out")
+@pytest.fixture(scope="module")
+def upgraded(tmp_path_factory):
+    """The released folder, after today's code has added a month to it."""
+    folder = tmp_path_factory.mktemp("upgrade")
+    out = shutil.copytree(RELEASED, folder / "out")
     april = [("", "WAS", "NYP", "business", "2009-04-01", "2009-04-20", 100)]
-    run_steps([write_extract(tmp_path / "april.csv", april)], out)
-    march = table(out, "reservations").query("month == '2009-03'").groupby("station").fare.sum()
-    assert march.to_dict() == {"BOS": 408, "NYP": 1121.5, "PHL": 368}
-    assert summary(out, "2009-03")["rows"]["removed"]["superseded"] == 2
+    run_steps([write_extract(folder / "april.csv", april)], out)
+    return out
+
+
+def test_a_stored_folder_of_format_1_opens_whole_without_its_extracts(upgraded):
+    rows = table(upgraded, "reservations").query("month == '2009-03'")
+    assert rows.groupby("station").fare.sum().to_dict() == {"BOS": 408, "NYP": 1121.5, "PHL": 368}
+    assert summary(upgraded, "2009-03")["rows"]["removed"]["superseded"] == 2
+
+
+def test_released_tables_and_report_files_keep_their_columns(upgraded):
+    tables = list(RELEASED.glob("*/*/station=NYP/data.parquet"))
+    assert {"fare_summary", "backtest"} <= {path.parts[-4] for path in tables}
+    for path in tables:
+        if path.parts[-4] not in INTERNAL:
+            now = pq.read_schema(upgraded / path.relative_to(RELEASED))
+            assert set(pq.read_schema(path)) <= set(now), path
+    for name in "fares.csv", "price_test.csv":
+        then, now = (pd.read_csv(out / "reports/2009-03" / name) for out in (RELEASED, upgraded))
+        assert list(then) == list(now)[: then.shape[1]]
+    then, now = (pd.json_normalize(summary(out, "2009-03")) for out in (RELEASED, upgraded))
+    assert set(then) <= set(now)

@@ -4,31 +4,17 @@ import pandas as pd
 
 from rm_pipeline.pipeline.batch import Batch
 from rm_pipeline.pipeline.step import Need, Step
-from rm_pipeline.pipeline.steps import bookings, evidence, fares, models, price_tests
+from rm_pipeline.pipeline.steps import fares
+from rm_pipeline.pipeline.steps.results import RESULTS
 from rm_pipeline.pipeline.tables import REPORT
 from rm_pipeline.reporting import REPORT_FILES, MonthResults, write_report
 from rm_pipeline.storage.parquet import read_frame, read_provenance
 from rm_pipeline.storage.partitions import Partition
 
-_SHOWN = (
-    bookings.reservations,
-    bookings.daily_aggregates,
-    models.choice_model,
-    models.passenger_segments,
-    models.demand_model,
-    models.cancellation_forecast,
-    price_tests.price_test_plan,
-    price_tests.price_test_result,
-    fares.price_response,
-    fares.fare_schedule,
-    evidence.choice_validation,
-    evidence.backtest,
-)
-
 
 def _write(batch: Batch) -> None:
     store, month, served = batch.store, batch.month, batch.catalog.served(batch.month)
-    mains = [next(iter(step.tables)) for step in _SHOWN]
+    mains = [next(iter(step.tables)) for step in RESULTS]
     stations = [name for name in served if all(batch.has(table, name, month) for table in mains)]
 
     def table(name: str) -> pd.DataFrame:
@@ -76,6 +62,6 @@ report = Step(
     "covers the stations that are up to date, and names any others.",
     {"report": REPORT},
     _write,
-    tuple(Need(step, pooled=True, own_station_suffices=True) for step in _SHOWN),
+    tuple(Need(step, pooled=True, own_station_suffices=True) for step in RESULTS),
     report_files=REPORT_FILES,
 )
