@@ -142,7 +142,8 @@ class RandomMarket:
         self.fare_noise = 0 if kind == "fixed_ladder" else rng.uniform(0.04, 0.09)
         seen = rng.choice([(1, 1), (1, 1), (1, 0), (0, 1)])
         self.foresight = rng.uniform(0.25, 0.6) * seen * (kind == "hidden_demand")
-        self.reaction, self.rule = rng.uniform(0.15, 0.4) * (kind == "reactive"), rng.integers(3)
+        self.reaction, self.rule = rng.uniform(0.15, 0.4) * (kind == "reactive"), rng.integers(6)
+        self.window = rng.integers(2, 11)
 
         discounted = rng.choice([0, 0.2, 0.2, 0.45])
         self.discount_shares = np.append(1 - discounted, discounted * rng.dirichlet([4, 4, 2, 1]))
@@ -184,23 +185,33 @@ class RandomMarket:
     def _sell(self, weekdays, shocks, planned, rng):
         """One sale under the operator's policy: bookings, their smoothed value, and fares."""
         usual, usual_fares = self.usual_bookings.sum(0)[:, weekdays], self.usual_fares[:, weekdays]
-        due, rate = usual.cumsum(axis=-1) - usual, self.demand(planned, weekdays, shocks)
+        rate = self.demand(planned, weekdays, shocks)
         sold, smoothed, fares = np.zeros(usual.shape, dtype=int), 0 * usual, planned.copy()
         for day in range(31):
             on_hand, today = sold.sum(axis=-1), np.s_[..., day : day + 1]
-            ahead = [
-                np.clip((on_hand + 3) / (due[..., day] + 3) - 1, -0.5, 0.5),
-                np.clip(2 * (on_hand - due[..., day]) / usual.sum(axis=-1), -1, 1),
-                0.3
-                * np.trunc(np.clip((on_hand - due[..., day]) / (0.15 * due[..., day] + 1), -1, 1)),
-            ][self.rule]
-            fares[..., day] *= np.exp(self.reaction * ahead)
+            fares[..., day] *= np.exp(self.reaction * self._ahead(sold[..., :day], usual))
             posted, plan = (self._retained(f[today] / usual_fares[today]) for f in (fares, planned))
             mean = (rate[today] * posted / plan).sum(axis=(0, 3))
             wanted = rng.poisson(mean)
             sold[..., day] = np.minimum(wanted, self.seats[:, weekdays] - on_hand)
             smoothed[..., day] = mean - (wanted - sold[..., day])
         return sold, smoothed, fares
+
+    def _ahead(self, sold, usual):
+        """How far ahead of plan the operator's rule finds a sale, given the days so far."""
+        day = sold.shape[-1]
+        watched = np.s_[..., max(day - self.window, 0) if self.rule == 0 else 0 : day]
+        on_hand, due, size = sold[watched].sum(-1), usual[watched].sum(-1), usual.sum(-1)
+        pace = np.clip((on_hand + 3) / (due + 3) - 1, -0.5, 0.5)
+        bucket = size.mean(axis=1, keepdims=True) / 5
+        return [
+            pace,  # of recent days
+            pace,
+            np.maximum(pace, 0),
+            np.clip(2 * (on_hand - due) / size, -1, 1),
+            0.3 * np.trunc(np.clip((on_hand - due) / (0.15 * due + 1), -1, 1)),
+            0.35 * (on_hand // bucket + 0.5 - due.mean(axis=1, keepdims=True) / bucket),
+        ][self.rule]
 
     @cached_property
     def _scored(self):

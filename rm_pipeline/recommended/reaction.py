@@ -8,7 +8,9 @@ from rm_pipeline.recommended.variation import ratio, weighted_mean
 
 # Standard errors by which a term must improve the fit to be taken into the operator's rule.
 _LEAST_T = 3.0
-_MOST_TERMS = 6
+_MOST_TERMS = 8
+# Days of recent bookings that an operator may watch.
+_WINDOWS = (1, 3, 5, 7, 14)
 # A reaction that moves log fares by less than this is rounding, or an echo of the fit itself.
 _LEAST_REACTION = 0.007
 
@@ -82,5 +84,13 @@ def _bookings_on_hand(panel: Panel, expected: Floats) -> Floats:
         terms += [(sold - due) / (due[..., -1:] + expected[..., -1:] + 1)]
         terms += [pace, pace * panel.blocks.position, np.tanh(2 * pace), np.tanh(6 * pace)]
         terms += [(sold - due) / (due + 0.15 * size), (sold - due).sum(axis=0) / size.sum()]
+    # Some operators only ever raise a fare, and some watch the last few days and not the total.
+    terms += [np.maximum(term, 0) for term in (ahead, pace, np.tanh(2 * pace))]
+    gaps = panel.blocks.centres - panel.blocks.centres[:, None]
+    for days in _WINDOWS:
+        window = (gaps > 0) & (gaps <= days)
+        sold, due = panel.bookings @ window, expected @ window
+        pace = (sold - due) / (due + 3)
+        terms += [pace, np.tanh(2 * pace), (sold - due) / size]
     stacked = np.array(np.broadcast_arrays(*terms))
     return stacked - weighted_mean(stacked, running, 2)

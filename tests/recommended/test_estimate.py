@@ -69,6 +69,16 @@ def test_a_reaction_to_bookings_on_hand_is_detected_and_removed():
     assert not estimated(replace(toy, reaction=0)).overall["findings"].str.contains("on hand").any()
 
 
+def test_so_is_a_reaction_to_the_last_few_days():
+    toy = Toy(elasticity=-1.3, shock=0.15, reaction=0.4, watched=4, stations=12, date_noise=0.05)
+    rows = estimated(toy).overall
+    assert rows["elasticity"].mean() == pytest.approx(toy.elasticity, abs=0.3)
+
+
+def test_passengers_who_move_do_not_pass_for_a_reaction():
+    assert not estimated(Toy(movers=3)).overall["findings"].str.contains("on hand").any()
+
+
 def test_a_reaction_alone_is_no_evidence():
     rows = estimated(Toy(shock=0.15, reaction=0.35, date_noise=0, day_noise=0)).overall
     assert not rows["identified"].any()

@@ -26,6 +26,8 @@ class Toy:
     movers: float = 0.0
     foresight: float = 0.0
     reaction: float = 0.0
+    watched: int = 1000
+    """The days of bookings to which the operator reacts."""
     seats: float | tuple = np.inf
     """For one departure, or for each weekday's."""
     shared_seats: float = np.inf
@@ -103,7 +105,9 @@ class Toy:
         sold = np.zeros(rate.shape, dtype=int)
         for day in range(self.horizon):
             on_hand = sold.sum(axis=2)
-            rise = self.reaction * np.log((on_hand + 8) / (self.usual_bookings[:day].sum() + 8))
+            recent = slice(max(day - self.watched, 0), day)
+            pace = (sold[..., recent].sum(axis=2) + 8) / (self.usual_bookings[recent].sum() + 8)
+            rise = self.reaction * np.log(pace)
             change[..., day] += rise
             wanted = rng.poisson(rate[..., day] * np.exp(self.elasticity * rise))
             sold[..., day] = np.minimum(wanted, seats - on_hand)
