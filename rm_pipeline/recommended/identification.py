@@ -91,15 +91,19 @@ def _sizes(fits: list[MonthFit]) -> list[float]:
 def _strength(gram: Floats) -> float:
     """The t-statistic of a typical response, with or without hidden demand controlled for.
 
-    Hidden demand masks a response and does not feign one, so the larger of the two counts.
+    Hidden demand masks a response and does not feign one, so the largest counts.
     """
     typical = np.zeros(len(gram))
     typical[:TERMS] = moments()[0][:TERMS]
-    hidden = np.eye(len(gram))[:, HIDDEN][:, 1:]
-    fitted = np.linalg.solve(hidden.T @ gram @ hidden + 0.1 * np.eye(2), hidden.T @ gram @ typical)
+    columns = [typical]
+    # The terms for departures and dates are tried alone, and with those for parts of the sale.
+    for first in -2, 1:
+        hidden = np.eye(len(gram))[:, HIDDEN][:, first:]
+        inner = hidden.T @ gram @ hidden + 0.1 * np.eye(hidden.shape[1])
+        columns.append(typical - hidden @ np.linalg.solve(inner, hidden.T @ gram @ typical))
     return max(
         float(column @ gram[:, -1] / np.sqrt(np.maximum(column @ gram @ column, 1e-12)))
-        for column in (typical, typical - hidden @ fitted)
+        for column in columns
     )
 
 

@@ -11,30 +11,34 @@ from scipy.special import ndtri, softmax
 from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended.shape import KNOTS, TERMS
 
-HIDDEN = slice(TERMS, TERMS + 3)
-"""How closely fares follow unseen demand of the cell, the departure and the date."""
-PARAMETERS = TERMS + 3
-LATENTS = 2 * KNOTS + 15
+# The probabilities that fares follow unseen demand of a cell, of a run of days, of a sale's early
+# and late days, of a whole departure, and of a date at all stations.
+_INFORMED = np.array([0.1, 0.06, 0.06, 0.06, 0.22, 0.28])
+
+PARAMETERS = TERMS + len(_INFORMED)
+HIDDEN = slice(TERMS, PARAMETERS)
+"""How closely fares follow each kind of unseen demand."""
+_SIZES = [KNOTS, KNOTS, 6, len(_INFORMED), len(_INFORMED), 3]
+LATENTS = sum(_SIZES)
 LEVEL_SPREAD = 0.42
 """The standard deviation of the logarithm of the overall elasticity."""
 
-# The probabilities that fares follow unseen demand of a cell, a departure and a date.
-_INFORMED = np.array([0.1, 0.22, 0.28])
 _EARLY = np.linspace(0.5, -0.5, KNOTS)
 
 
 def parameters(latent: Floats) -> Floats:
     """(draws, parameters) from (draws, latents)."""
-    lost_bends, moved_bends, rest = np.split(latent.clip(-5, 5), [KNOTS, 2 * KNOTS], axis=1)
-    level, tilt, movers, movers_tilt, informed = rest[:, :5].T[..., None]
+    groups = np.split(latent.clip(-5, 5), np.cumsum(_SIZES[:-1]), axis=1)
+    lost_bends, moved_bends, single, sights, closenesses, reaches = groups
+    level, tilt, movers, movers_tilt, informed, close = single.T[..., None]
     lost = np.exp(0.12 + LEVEL_SPREAD * level + (0.6 + 0.6 * tilt) * _EARLY + 0.15 * lost_bends)
     # Movers per passenger lost run from none to several.
     odds = np.maximum(np.exp(1.1 * movers) - 0.55, 0)
     moved = lost * odds * np.exp(0.6 * movers_tilt * _EARLY + 0.15 * moved_bends)
-    by_reach = softmax(3 * rest[:, 12:15] + [0.7, 0, 0], axis=1)[..., None] * moved[:, None]
+    by_reach = softmax(3 * reaches + [0.7, 0, 0], axis=1)[..., None] * moved[:, None]
     # An operator who sees one kind of demand probably sees the others.
-    sees = 0.9 * informed + 0.436 * rest[:, 5:8] > ndtri(1 - _INFORMED)
-    closeness = 1.2 * np.exp(0.6 * rest[:, 8:9] + 0.5 * rest[:, 9:12])
+    sees = 0.9 * informed + 0.436 * sights > ndtri(1 - _INFORMED)
+    closeness = 1.2 * np.exp(0.6 * close + 0.5 * closenesses)
     return np.hstack([lost, by_reach.reshape(len(latent), -1), sees * closeness])
 
 

@@ -47,10 +47,10 @@ def fit_shocks(residual: Floats, expected: Floats, panel: Panel) -> Shocks:
 
 
 def hidden_demand(fares: PostedFares, shocks: Shocks, expected: Floats) -> tuple[Floats, Floats]:
-    """The terms for a cell's and a departure's demand, and the term for a date's.
+    """The terms for each kind of hidden demand, in the order of `prior.HIDDEN`.
 
-    The first two are operators on a departure's fare moves, (stations, 2, blocks, blocks). The last
-    depends on all stations, so it is a column, (stations, dates, blocks, 1).
+    All but the last are operators on a departure's fare moves, (stations, terms, blocks, blocks).
+    The last, for a date, depends on all stations, so it is a column, (stations, dates, blocks, 1).
     """
     moves, identity = fares.variation, np.eye(expected.shape[2])
     weight = np.sqrt(expected.sum(axis=2, keepdims=True))
@@ -62,8 +62,23 @@ def hidden_demand(fares: PostedFares, shocks: Shocks, expected: Floats) -> tuple
     level = moves.lasting.mean()
     own = max(level - shared.var(), 0.3 * level) if len(expected) > 1 else level
     of_departure = lasting.mean(axis=0) * _scale(shocks.own.lasting.mean() + _LEAST_SHOCK**2, own)
-    operators = np.tile(np.broadcast_arrays(of_cell, of_departure), (len(expected), 1, 1, 1))
+    share = expected.sum(axis=(0, 1)) / expected.sum()
+    drift, fare_drift = (_within(part.drift, share) for part in (shocks.variation, moves))
+    of_run = (lasting - share @ lasting) * _scale(drift + _LEAST_SHOCK**2, fare_drift)
+    # An operator who sees late bookers coming steepens the fares, and flattens them for early ones.
+    late = np.cumsum(share) - share / 2
+    slope = share * (late - 0.5) / max(share @ (late - 0.5) ** 2, 1e-9)
+    demand_slope, fare_slope = (slope @ part.drift @ slope for part in (shocks.variation, moves))
+    steeper = slope @ lasting * _scale(demand_slope + 4 * _LEAST_SHOCK**2, fare_slope)
+    of_late, of_early = np.outer(late, steeper), np.outer(late - 1, steeper)
+    terms = np.broadcast_arrays(of_cell, of_run, of_early, of_late, of_departure)
+    operators = np.tile(terms, (len(expected), 1, 1, 1))
     return operators, np.broadcast_to(of_date, expected.shape)[..., None]
+
+
+def _within(covariance: Floats, share: Floats) -> float:
+    """The variance of a booking's deviation from its departure's mean."""
+    return max(float(share @ np.diag(covariance) - share @ covariance @ share), 0)
 
 
 def _scale(demand_variance: float, fare_variance: float) -> float:

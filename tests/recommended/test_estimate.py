@@ -61,6 +61,14 @@ def test_fares_that_follow_hidden_demand_are_detected():
     assert rows["elasticity"].mean() < -1.1
 
 
+@pytest.mark.parametrize("days", [(0, 24), (24, 31)], ids=["early", "late"])
+def test_so_are_fares_that_follow_the_demand_of_part_of_the_sale(days):
+    toy = Toy(elasticity=-1.3, shock=0.2, foresight=0.3, shocked=days, date_noise=0.05, stations=12)
+    rows = estimated(toy).overall
+    assert rows["findings"].str.contains("does not show").all()
+    assert rows["elasticity_low"].mean() < toy.elasticity < rows["elasticity_high"].mean()
+
+
 def test_a_reaction_to_bookings_on_hand_is_detected_and_removed():
     toy = Toy(shock=0.15, reaction=0.35, stations=12)
     rows = estimated(toy).overall

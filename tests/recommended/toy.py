@@ -23,6 +23,8 @@ class Toy:
     date_noise: float = 0.08
     day_noise: float = 0.05
     shock: float = 0.05
+    shocked: tuple = (None,)
+    """The slice of the sale that shocks move."""
     movers: float = 0.0
     foresight: float = 0.0
     reaction: float = 0.0
@@ -77,7 +79,7 @@ class Toy:
 
     def tables(self, settings=DEFAULTS, test_change=0.0):
         rng = np.random.default_rng(self.seed)
-        change = self._noise(rng, self.shocks.shape) + self.foresight * self.shocks[..., None]
+        change = self._noise(rng, self.shocks.shape) + self.foresight * self._daily_shocks
         sold, change = self._sell(rng, change + test_change)
         if self.cancelled:
             sold = rng.binomial(sold, 1 - self.cancelled)
@@ -95,12 +97,18 @@ class Toy:
         )
         return marts(rows, settings)
 
+    @property
+    def _daily_shocks(self):
+        shocks = np.zeros((*self.shocks.shape, self.horizon))
+        shocks[..., slice(*self.shocked)] = self.shocks[..., None]
+        return shocks
+
     def _noise(self, rng, shape):
         by_date = rng.normal(0, self.date_noise, (*shape, 1))
         return by_date + rng.normal(0, self.day_noise, (*shape, self.horizon))
 
     def _sell(self, rng, change):
-        rate = self.demand(change) * np.exp(self.shocks)[..., None]
+        rate = self.demand(change) * np.exp(self._daily_shocks)
         seats = np.broadcast_to(self.seats, 7)[self.dates.day_of_week]
         sold = np.zeros(rate.shape, dtype=int)
         for day in range(self.horizon):
