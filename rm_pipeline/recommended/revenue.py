@@ -60,9 +60,8 @@ class RevenueModel:
         terms = terms[[0, 0, 0, 0, 0, 1, 1]].swapaxes(0, 1)
         lost = terms[..., LOST] @ days.tents
         if station.capacity is not None:
-            seats = np.broadcast_to(
-                station.capacity - curve["early_bookings"][..., :1], seats.shape
-            )
+            left = station.capacity - curve["early_bookings"][..., :1]
+            seats = np.broadcast_to(left, seats.shape)
         model = cls(
             fare=curve["current_fare"],
             bookings=curve["expected_bookings"],
@@ -114,9 +113,8 @@ class RevenueModel:
             np.broadcast_to(part, (*demand.shape[:-1], 1)) for part in (self.seats, variance)
         )
         doubt = np.sqrt(variance + np.log1p(1 / so_far[..., -1:]))
-        limited = (np.log(np.maximum(seats, 1e-9) / so_far[..., -1:]) < _OUT_OF_REACH * doubt)[
-            ..., 0
-        ]
+        margin = np.log(np.maximum(seats, 1e-9) / so_far[..., -1:]) / doubt
+        limited = margin[..., 0] < _OUT_OF_REACH
         so_far, seats = so_far[limited], np.maximum(seats[limited], 1e-9)
         spread = np.sqrt(variance[limited] + np.log1p(1 / so_far))
         room = np.log(seats / so_far) / spread

@@ -40,7 +40,7 @@ class SellOuts:
     """The probability that the last seat went in the cell."""
     closed: Floats
     """The probability that it had gone before."""
-    accounts: tuple[tuple[_Account, float], ...] = ()
+    accounts: tuple[tuple[_Account, float], ...]
     """Each with its probability. What is left is that of no limit."""
 
     @property
@@ -77,7 +77,9 @@ def find_sell_outs(panel: Panel, capacity: Floats) -> SellOuts:
     usual = usual_bookings(panel, panel.bookings, panel.exposure)
     found = _weigh_endings(panel, usual, capacity, np.ones_like(panel.early_bookings))
     # Demand that is added for mere suspicions would raise the forecast, and so confirm them.
-    for _ in range(2 * ((found.departures > 0.9).sum() > 0.01 * panel.running.sum())):
+    if (found.departures > 0.9).sum() <= 0.01 * panel.running.sum():
+        return found
+    for _ in range(2):
         exposure = panel.exposure * (1 - found.closed)
         demand = found.demand(panel.bookings, usual[:, panel.weekday] * exposure)
         usual = usual_bookings(panel, demand, exposure)

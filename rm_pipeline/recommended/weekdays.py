@@ -6,6 +6,9 @@ from rm_pipeline.arrays import Floats
 from rm_pipeline.recommended.likelihood import MonthFit
 from rm_pipeline.recommended.variation import ratio, reliability, weighted_mean
 
+# Standard errors that a level may be moved by. One that lies twice as far out is left as it is.
+_MOST_ERRORS = 2.5
+
 
 def usual_week(fit: MonthFit, fare: Floats, bookings: Floats) -> tuple[Floats, Floats]:
     """Fares and demand, each (stations, 7, blocks), less what the month's luck put there."""
@@ -43,4 +46,6 @@ def chance_part(levels: Floats, precision: Floats) -> Floats:
     freedom = (1 - ratio(weight, weight.sum(axis=0))) * (1 - ratio(weight, weight.sum(1)[:, None]))
     seen = precision * (freedom > 1e-6)
     real = reliability(ratio(rest, np.sqrt(np.abs(freedom))), seen)
-    return np.asarray((1 - real) * rest * (seen > 0))
+    # One station's own Friday fare may be the only real difference, and must not be averaged away.
+    most = _MOST_ERRORS * np.sqrt(ratio(np.ones(1), seen))
+    return np.asarray(np.clip((1 - real) * rest, -most, most) * (np.abs(rest) < 2 * most))

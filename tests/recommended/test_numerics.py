@@ -68,3 +68,9 @@ def test_pooling_weekdays_removes_as_much_error_as_theory_allows(spread):
     # A station's mean keeps its noise; the other six parts in seven shrink as normal means do.
     left = 1 / 7 + 6 / 7 * spread**2 / (spread**2 + noise**2)
     assert ((pooled - truth) ** 2).mean() == pytest.approx(left * noise**2, rel=0.1)
+
+
+def test_one_stations_own_weekday_is_not_pooled_away():
+    levels = np.random.default_rng(0).normal(0, 0.02, (15, 7))
+    levels[3, 4] += 0.2
+    assert chance_part(levels, np.full(levels.shape, 0.02**-2))[3, 4] == 0
