@@ -5,7 +5,7 @@ from rm_pipeline.config import load_settings
 from rm_pipeline.months import between
 from rm_pipeline.pipeline.steps import STEPS
 from tests.orchestration.server import configure, serving
-from tests.support import assert_same_bytes, cli, simulate, wait_for
+from tests.support import assert_same_bytes, cli, run_steps, simulate, wait_for
 
 pytestmark = pytest.mark.servers
 LAUNCHED = (
@@ -33,15 +33,15 @@ def assert_complete_and_in_order(server, keys, config):
     assert set(times) == {(name, key) for name in STEPS for key in keys}
     for name in STEPS:
         assert server.instance.get_materialized_partitions(dg.AssetKey(name)) == set(keys)
-    cli("run", server.folder / "landing", "--out", server.folder / "direct", "--config", config)
-    assert_same_bytes(server.out, server.folder / "direct")
+    settings = load_settings(config)
+    # A partition is recomputed unless it was made from the present state of everything it reads.
+    assert not any(run_steps([server.folder / "landing"], server.out, settings).values())
 
     def written(step, key):
         month, station = key.split("|")
         path = f"{next(iter(step.tables))}/month={month}/station={station}/data.parquet"
         return (server.out / path).stat().st_mtime_ns
 
-    settings = load_settings(config)
     for step in STEPS.values():
         for need in step.needs:
             for key in keys:
@@ -80,3 +80,5 @@ def test_two_months_of_fifteen_stations_fail_and_resume(tmp_path):
         assert finished(server, resumed) == "COMPLETED_SUCCESS"
         assert server.instance.get_runs_count() == 4
         assert_complete_and_in_order(server, keys, config)
+        cli("run", tmp_path / "landing", "--out", tmp_path / "direct", "--config", config)
+        assert_same_bytes(server.out, tmp_path / "direct")
