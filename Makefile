@@ -6,7 +6,7 @@ PORT ?= 3000
 
 export DAGSTER_DISABLE_TELEMETRY := 1
 
-.PHONY: demo ui test lint benchmarks lock
+.PHONY: demo ui test test-all lint benchmarks lock
 
 demo: .venv/ui
 	$(BIN)/rm-pipeline demo --out out/demo
@@ -14,8 +14,13 @@ demo: .venv/ui
 ui: .venv/ui $(if $(filter out/demo,$(RM_PIPELINE_CONFIG)),demo)
 	$(BIN)/rm-pipeline ui "$(RM_PIPELINE_CONFIG)" --port $(PORT)
 
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder --durations 10
+
 test: .venv/dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder --durations 10
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/dev
+	$(PYTEST)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

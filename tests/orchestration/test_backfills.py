@@ -5,9 +5,10 @@ from rm_pipeline.config import load_settings
 from rm_pipeline.months import between
 from rm_pipeline.pipeline.steps import STEPS
 from tests.orchestration.server import configure, serving
-from tests.support import assert_same_bytes, cli, run_steps, simulate, wait_for
+from tests.support import assert_same_bytes, cli, simulate, wait_for
 
 pytestmark = pytest.mark.servers
+SLOW = pytest.mark.slow
 LAUNCHED = (
     "{ __typename ... on LaunchBackfillSuccess { backfillId } ... on PythonError { message } }"
 )
@@ -33,15 +34,15 @@ def assert_complete_and_in_order(server, keys, config):
     assert set(times) == {(name, key) for name in STEPS for key in keys}
     for name in STEPS:
         assert server.instance.get_materialized_partitions(dg.AssetKey(name)) == set(keys)
-    settings = load_settings(config)
-    # A partition is recomputed unless it was made from the present state of everything it reads.
-    assert not any(run_steps([server.folder / "landing"], server.out, settings).values())
+    cli("run", server.folder / "landing", "--out", server.folder / "direct", "--config", config)
+    assert_same_bytes(server.out, server.folder / "direct")
 
     def written(step, key):
         month, station = key.split("|")
         path = f"{next(iter(step.tables))}/month={month}/station={station}/data.parquet"
         return (server.out / path).stat().st_mtime_ns
 
+    settings = load_settings(config)
     for step in STEPS.values():
         for need in step.needs:
             for key in keys:
@@ -50,26 +51,28 @@ def assert_complete_and_in_order(server, keys, config):
                 assert all(written(need.step, other) <= written(step, key) for other in read)
 
 
-def test_twelve_months_of_eight_stations(tmp_path):
-    months = between("2009-01", "2009-12")
-    simulate(tmp_path / "landing", months, stations=8, scale=0.03)
+@pytest.mark.parametrize(("count", "stations"), [(4, 2), pytest.param(12, 8, marks=SLOW)])
+def test_more_months_than_stations(tmp_path, count, stations):
+    months = between("2009-01", f"2009-{count:02d}")
+    simulate(tmp_path / "landing", months, stations=stations, scale=0.03)
     config = configure(tmp_path)
     with serving(config) as server:
         backfill_id, keys = backfill(server, months)
         assert finished(server, backfill_id) == "COMPLETED_SUCCESS"
-        assert (len(keys), server.instance.get_runs_count()) == (96, 8)
+        assert (len(keys), server.instance.get_runs_count()) == (count * stations, stations)
         assert_complete_and_in_order(server, keys, config)
 
 
-def test_two_months_of_fifteen_stations_fail_and_resume(tmp_path):
-    simulate(tmp_path / "landing", stations=15, scale=0.1)
+@pytest.mark.parametrize("stations", [3, pytest.param(15, marks=SLOW)])
+def test_more_stations_than_months_fail_and_resume(tmp_path, stations):
+    simulate(tmp_path / "landing", stations=stations, scale=0.1)
     config = configure(tmp_path)
     with serving(config) as server:
         obstacle = server.out / "backtest"
         obstacle.write_text("A file where the table's folder belongs.")
         backfill_id, keys = backfill(server, ["2009-03", "2009-04"])
         assert finished(server, backfill_id) == "COMPLETED_FAILED"
-        assert (len(keys), server.instance.get_runs_count()) == (30, 2)
+        assert (len(keys), server.instance.get_runs_count()) == (2 * stations, 2)
 
         obstacle.unlink()
         query = (
@@ -80,5 +83,3 @@ def test_two_months_of_fifteen_stations_fail_and_resume(tmp_path):
         assert finished(server, resumed) == "COMPLETED_SUCCESS"
         assert server.instance.get_runs_count() == 4
         assert_complete_and_in_order(server, keys, config)
-        cli("run", tmp_path / "landing", "--out", tmp_path / "direct", "--config", config)
-        assert_same_bytes(server.out, tmp_path / "direct")
