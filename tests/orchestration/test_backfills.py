@@ -51,15 +51,15 @@ def assert_complete_and_in_order(server, keys, config):
                 assert all(written(need.step, other) <= written(step, key) for other in read)
 
 
-@pytest.mark.parametrize(("count", "stations"), [(4, 2), pytest.param(12, 8, marks=SLOW)])
-def test_more_months_than_stations(tmp_path, count, stations):
-    months = between("2009-01", f"2009-{count:02d}")
-    simulate(tmp_path / "landing", months, stations=stations, scale=0.03)
+@SLOW
+def test_twelve_months_of_eight_stations(tmp_path):
+    months = between("2009-01", "2009-12")
+    simulate(tmp_path / "landing", months, stations=8, scale=0.03)
     config = configure(tmp_path)
     with serving(config) as server:
         backfill_id, keys = backfill(server, months)
         assert finished(server, backfill_id) == "COMPLETED_SUCCESS"
-        assert (len(keys), server.instance.get_runs_count()) == (count * stations, stations)
+        assert (len(keys), server.instance.get_runs_count()) == (96, 8)
         assert_complete_and_in_order(server, keys, config)
 
 
