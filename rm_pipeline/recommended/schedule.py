@@ -57,6 +57,7 @@ def best_schedule(
     # The second term settles days on which nothing sells at today's fare.
     barrier = 100 * scale * (excess + (excess > 0) + 1e-9 * change**2)
     risk = caution * today * model.lost.var(axis=0)
+    penalty = risk * change**2
     sources = _sources(cents, _cents(max_step))
 
     def solve(values: Floats) -> Floats:
@@ -66,11 +67,11 @@ def best_schedule(
         doubt = (risk * np.log(fares / model.fare[0]) ** 2).sum(axis=-1)
         return np.asarray(model.revenue(fares).mean(axis=0) - doubt)
 
-    anchor = solve(today * (retained.mean(axis=1) * np.exp(change)) - risk * change**2)
+    anchor = solve(today * (retained.mean(axis=1) * np.exp(change)) - penalty)
     height = merit(anchor)
     found = [(anchor, height)]
     for _ in range(_ROUNDS):
-        target = solve(_values_near(model, anchor, retained, prices) - risk * change**2)
+        target = solve(_values_near(model, anchor, retained, prices) - penalty)
         trials = [(anchor, height)]
         for stride in _STRIDES:
             fares = anchor + stride * (target - anchor)

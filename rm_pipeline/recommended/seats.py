@@ -29,9 +29,10 @@ class Limits:
     """One account of how seats are limited, fitted to the endings."""
 
     endings: Endings
-    group: Ints
-    """(dates,): dates of one group have the same limit."""
+    weekday: Ints
+    """(dates,): from 0 for Monday."""
     groups: int
+    """1 for one limit all week, and 7 for one a weekday."""
     cancelled: float
     """The share of seats that cancellations leave empty, which makes the limit look blurred."""
 
@@ -45,7 +46,7 @@ class Limits:
         """(pools, dates): the probability that the sale reached its limit."""
         posterior = np.tensordot(softmax(self._fit[0]), self._fit[1], axes=1)
         reached, either = self._by_date
-        return np.asarray((posterior[:, self.group] * np.exp(reached - either)).sum(axis=2))
+        return np.asarray((posterior[:, self._group] * np.exp(reached - either)).sum(axis=2))
 
     def draw(self, count: int, generator: np.random.Generator) -> Floats:
         """(count, pools, groups): limits from the posterior, or infinity."""
@@ -60,10 +61,15 @@ class Limits:
         seats = np.minimum(limit, 1e9)
         return np.sqrt(self.cancelled * seats + (0.15 * self.cancelled * seats) ** 2)
 
+    @property
+    def _group(self) -> Ints:
+        """(dates,): dates of one group have the same limit."""
+        return self.weekday % self.groups
+
     @cached_property
     def _members(self) -> Floats:
         """(groups, dates)."""
-        return np.eye(self.groups)[:, self.group]
+        return np.eye(self.groups)[:, self._group]
 
     @cached_property
     def _edges(self) -> Floats:
@@ -82,7 +88,7 @@ class Limits:
     @cached_property
     def _by_date(self) -> tuple[Floats, Floats]:
         """(pools, dates, candidates): the log-likelihood with the limit reached, and in all."""
-        limit = np.minimum(self._candidates[:, self.group], 1e12)
+        limit = np.minimum(self._candidates[:, self._group], 1e12)
         room = limit - self.endings.totals[..., None]
         spread = np.maximum(self._spread(limit), 0.01)
         beyond = log_ndtr((room - 0.5) / spread)

@@ -130,7 +130,7 @@ def _accounts(panel: Panel, own: Endings, train: Endings) -> tuple[list[_Account
             demand=endings.demand + taken[:, panel.weekday] * running,
         )
         for groups, (cancelled, chance) in product((1, 7), _CANCELLED.items()):
-            limits = Limits(with_early, panel.weekday % groups, groups, cancelled)
+            limits = Limits(with_early, panel.weekday, groups, cancelled)
             accounts.append(_Account(limits, taken))
             priors.append(chance)
     return accounts, (1 - _UNLIMITED) * np.array(priors) / sum(priors)
