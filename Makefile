@@ -28,7 +28,7 @@ lint: .venv/dev
 	$(BIN)/mypy
 
 benchmarks: .venv/dev
-	for name in speed logit markets price_test; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in speed history logit markets price_test; do $(BIN)/python -m benchmarks.$$name || exit; done
 	$(BIN)/python -m benchmarks.markets --family random
 
 # Needs uv.

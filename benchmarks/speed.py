@@ -20,6 +20,7 @@ from rm_pipeline.months import between
 from rm_pipeline.simulation import Market, as_raw_bookings
 from rm_pipeline.storage.sql import Warehouse
 
+HEADER = "| Measure | Time | Beside | Time | Ratio |\n|---|---|---|---|---|"
 TWO_MONTHS = between("2009-03", "2009-04")
 
 
@@ -76,7 +77,7 @@ def row(name: str, seconds: float, beside: str, reference: float) -> None:
 
 
 def main() -> None:
-    print("| Measure | Time | Beside | Time | Ratio |\n|---|---|---|---|---|")
+    print(HEADER)
     with TemporaryDirectory() as name:
         folder = Path(name)
         small = extract(folder, "small", TWO_MONTHS)

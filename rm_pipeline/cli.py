@@ -5,18 +5,35 @@ import gc
 import re
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from rm_pipeline import __version__
+from rm_pipeline.config.paths import given_path
 from rm_pipeline.errors import DataTestError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-Extracts = Annotated[list[Path], typer.Argument(help="Booking extracts, or folders of them.")]
-Out = Annotated[Path, typer.Option(help="The folder for tables and reports.")]
-Config = Annotated[Path | None, typer.Option(help="A TOML file. By default the paper's settings.")]
+
+def _local(given: Any) -> Any:
+    """Refuse a URL in place of a path, or of any of several."""
+    for path in given if isinstance(given, list | tuple) else [given] if given else []:
+        given_path(Path(path))
+    return given
+
+
+def _path_option(text: str) -> Any:
+    return typer.Option(help=text, callback=_local)
+
+
+_EXTRACTS = typer.Argument(help="Booking extracts, or folders of them.", callback=_local)
+Out = Annotated[Path, _path_option("The folder for tables and reports.")]
+Config = Annotated[Path | None, _path_option("A TOML file. By default the paper's settings.")]
+Folder = Annotated[Path | None, _path_option("The output folder. By default operations.out.")]
+FolderConfig = Annotated[
+    Path | None, _path_option("A TOML file. By default the last run's settings.")
+]
 
 
 def _show_version(asked: bool) -> None:
@@ -45,8 +62,8 @@ def demo(out: Out = Path("out/demo")) -> None:
 
 @app.command()
 def run(
-    extracts: Extracts,
     out: Out,
+    extracts: Annotated[list[Path] | None, _EXTRACTS] = None,
     config: Config = None,
     months: Annotated[
         str | None, typer.Option(help="A month or a range, as 2009-03:2009-04. By default all.")
@@ -68,7 +85,7 @@ def run(
 
     settings = with_operations(
         load_settings(config),
-        extracts=tuple(path.resolve() for path in extracts),
+        extracts=tuple(path.absolute() for path in extracts) if extracts else None,
         out=out.resolve(),
         scheduler=scheduler,
     )
@@ -77,7 +94,7 @@ def run(
 
 
 @app.command()
-def check(extracts: Extracts, config: Config = None) -> None:
+def check(extracts: Annotated[list[Path], _EXTRACTS], config: Config = None) -> None:
     """Read and clean extracts, store nothing, and print the kept reservations as CSV."""
     from rm_pipeline.config import load_settings
     from rm_pipeline.intake.check import check_extracts
@@ -86,12 +103,62 @@ def check(extracts: Extracts, config: Config = None) -> None:
 
 
 @app.command()
+def status(out: Folder = None, config: FolderConfig = None) -> None:
+    """List the files and months that an output folder holds, and what is stale and why."""
+    from rm_pipeline.commands import folder
+
+    folder.print_status(folder.folder_settings(out, config))
+
+
+@app.command()
+def forget(
+    files: Annotated[
+        list[str] | None, typer.Argument(help="Names or hashes, as `status` lists them.")
+    ] = None,
+    out: Folder = None,
+    config: FolderConfig = None,
+    months: Annotated[
+        str | None, typer.Option(help="Only the departures of this month or range.")
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Remove without asking.")] = False,
+) -> None:
+    """Show the stored bookings of some files or months, and remove them once you agree."""
+    from rm_pipeline.commands import folder
+    from rm_pipeline.months import between
+
+    folder.forget(
+        folder.folder_settings(out, config),
+        files or [],
+        between(*_month_span(months)) if months else None,
+        lambda: yes or (sys.stdin.isatty() and typer.confirm("Remove this?")),
+    )
+
+
+@app.command()
+def settle(
+    file: Annotated[str, typer.Argument(help="The newer extract: its path, name or hash.")],
+    out: Folder = None,
+    config: FolderConfig = None,
+    replaces: Annotated[
+        list[str] | None, typer.Option(help="A stored extract whose rows of that period go.")
+    ] = None,
+    adds_to: Annotated[
+        list[str] | None, typer.Option(help="A stored extract that it adds to and corrects.")
+    ] = None,
+) -> None:
+    """Say whether an extract replaces a stored one or adds to it, where a run cannot tell."""
+    from rm_pipeline.commands import folder
+
+    folder.settle(folder.folder_settings(out, config), file, replaces or [], adds_to or [])
+
+
+@app.command()
 def simulate(
-    out: Annotated[Path | None, typer.Option(help="Write simulated extracts here.")] = None,
+    out: Annotated[Path | None, _path_option("Write simulated extracts here.")] = None,
     score: Annotated[
         Path | None,
-        typer.Option(
-            help="Print what fares would truly earn in the month after: those in a run's output "
+        _path_option(
+            "Print what fares would truly earn in the month after: those in a run's output "
             "folder, or in a CSV file with station, weekday, booking_day and fare."
         ),
     ] = None,
@@ -121,7 +188,9 @@ def ui(
     config: Annotated[
         Path,
         typer.Argument(
-            envvar="RM_PIPELINE_CONFIG", help="A configuration file, or a run's output folder."
+            envvar="RM_PIPELINE_CONFIG",
+            callback=_local,
+            help="A configuration file, or a run's output folder.",
         ),
     ] = Path("out/demo"),
     port: Annotated[int, typer.Option(help="The port on 127.0.0.1.")] = 3000,

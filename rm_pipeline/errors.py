@@ -9,6 +9,20 @@ class ClusterError(InputError):
     """The Dask cluster cannot be reached, or cannot do this pipeline's work."""
 
 
+class DamagedFileError(InputError):
+    """A stored table's file cannot be read."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} is damaged. Delete it and run again, which makes it anew."
+
+
+class UndeclaredSettingError(Exception):
+    """A step read a setting that it does not declare, so its results could go stale unnoticed."""
+
+    def __str__(self) -> str:
+        return f"The step reads {self.args[0]}. Add that to the `settings` of its Step."
+
+
 class DataTestError(Exception):
     """A result broke one of its data tests, and was not stored."""
 

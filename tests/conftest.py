@@ -8,6 +8,10 @@ from filelock import FileLock
 from hypothesis import settings
 
 from rm_pipeline.config import load_settings
+from rm_pipeline.pipeline.ingest import ingest
+from rm_pipeline.pipeline.location import remember, with_operations
+from rm_pipeline.pipeline.workers import LocalWorkers
+from rm_pipeline.storage.store import Store
 from tests.support import QUICK, ROOT, cli, simulate
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -61,6 +65,10 @@ def rerunnable(undisturbed, tmp_path):
     """A copy of that run and its extracts, to change."""
     extracts = shutil.copytree(undisturbed.extracts, tmp_path / "extracts")
     out = shutil.copytree(undisturbed.out, tmp_path / "out")
+    located = with_operations(undisturbed.settings, extracts=(extracts,), out=out)
+    with Store(out).lock():
+        ingest(Store(out), located, LocalWorkers(), print)
+        remember(Store(out), located)
     return SimpleNamespace(**vars(undisturbed) | {"extracts": extracts, "out": out})
 
 

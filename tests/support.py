@@ -17,7 +17,7 @@ from rm_pipeline.pipeline.ingest import ingest
 from rm_pipeline.pipeline.ledger import Ledger
 from rm_pipeline.pipeline.location import store_of, with_operations
 from rm_pipeline.pipeline.planning import plan, select_months, select_stations
-from rm_pipeline.pipeline.steps import TABLES
+from rm_pipeline.pipeline.steps import STEPS, TABLES
 from rm_pipeline.pipeline.workers import LocalWorkers
 from rm_pipeline.simulation import Market
 
@@ -45,13 +45,12 @@ def run_steps(extracts, out, settings=None, months=None, stations=None, until="r
     with store.lock():
         catalog = ingest(store, settings, LocalWorkers(), tell)
         selection = select_months(catalog, months), select_stations(catalog, stations)
-        for step, partitions in plan(Ledger(store, settings, catalog), *selection).items():
-            done = refresh(
-                Ledger(store, settings, catalog), step, sorted(partitions), LocalWorkers()
-            )
-            computed[step.name] = {partition for batch in done for partition in batch}
-            if step.name == until:
+        ledger = Ledger(store, settings, catalog, selection[1])
+        for step, partitions in plan(ledger, *selection).items():
+            if list(STEPS).index(step.name) > list(STEPS).index(until):
                 break
+            for made, batch in refresh(ledger, step, partitions, LocalWorkers(), tell):
+                computed.setdefault(made.name, set()).update(batch)
     return computed
 
 
@@ -77,8 +76,9 @@ def summary(out, month):
 
 
 def stored_bytes(out):
-    """Every table and report file, by its path in the folder."""
+    """Every table and report file, by its path in the folder. `published` holds times."""
     files = (path for path in out.glob("[!.]*/**/*.*") if path.is_file())
+    files = (path for path in files if path.relative_to(out).parts[0] != "published")
     return {str(path.relative_to(out)): path.read_bytes() for path in files}
 
 

@@ -1,4 +1,6 @@
 import io
+import re
+import shutil
 import subprocess
 import sys
 
@@ -9,7 +11,7 @@ import pytest
 
 from rm_pipeline import api
 from rm_pipeline.pipeline.steps import STEPS
-from tests.support import EXTRACTS, ROOT, cli
+from tests.support import EXTRACTS, QUICK, ROOT, cli
 
 # What users' programs rely on. Columns may be added, and none may go.
 PROMISED = {
@@ -68,6 +70,47 @@ def test_bad_options_exit_with_2(tmp_path, options, message):
     assert (
         message in cli("run", EXTRACTS / "clean.csv", "--out", tmp_path, *options, status=2).stderr
     )
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["run", EXTRACTS / "clean.csv", "--out", "s3://bucket/x"],
+        ["run", "s3://bucket/x", "--out", "out"],
+        ["run", "--out", "out", "--config", "url.toml"],
+        ["demo", "--out", "s3://bucket/x"],
+        ["simulate", "--out", "s3://bucket/x"],
+    ],
+)
+def test_a_url_for_a_path_exits_with_2_and_makes_no_folder(tmp_path, arguments):
+    (tmp_path / "url.toml").write_text("[operations]\nextracts = ['s3://bucket/x']")
+    assert "s3://bucket/x is a URL" in cli(*arguments, status=2, cwd=tmp_path).stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["url.toml"]
+
+
+def test_status_lists_files_and_months_and_says_what_is_stale_and_why(rerunnable, tmp_path):
+    run = rerunnable
+    assert len(re.findall(r"2009-0[34] .* up to date", cli("status", "--out", run.out).stdout)) == 2
+
+    (run.extracts / "simulated-2009-03.csv").unlink()
+    shutil.copy(EXTRACTS / "clean.csv", run.extracts)
+    (tmp_path / "new.toml").write_text(f"{QUICK}[fares]\nload_factor = 0.5")
+    printed = cli("status", "--out", run.out, "--config", tmp_path / "new.toml").stdout
+    for line in (
+        r"simulated-2009-03\.csv .* archived",
+        r"04\.csv .* landed",
+        r"clean\.csv .* not read yet",
+    ):
+        assert re.search(line, printed)
+    assert "the setting fares.load_factor has changed: fare_schedule, backtest, report" in printed
+
+
+def test_forget_removes_nothing_without_a_yes_and_never_the_published_fares(rerunnable):
+    arguments = ["forget", "--months", "2009-03", "--out", rerunnable.out]
+    assert "Add --yes" in cli(*arguments, stdin=subprocess.DEVNULL).stdout
+    assert len(list(rerunnable.out.glob("*/*2009-03"))) > 20
+    cli(*arguments, "--yes")
+    assert list(rerunnable.out.glob("*/*2009-03")) == [rerunnable.out / "published" / "2009-03"]
 
 
 def test_limits_for_a_misspelt_station_are_not_ignored_silently(tmp_path):

@@ -1,8 +1,12 @@
 -- Grain: one row per extract row that a later file replaces.
--- A later file's rows replace an earlier file's rows with the same id, origin and destination.
+-- A later file's rows replace an earlier file's rows with the same id, origin and destination,
+-- unless both dates differ: booking systems use their references again.
 -- Rows within one file, and rows with no id, never replace each other.
 with extract_rows as not materialized (
-    select * from {{ ref('extract_rows') }}
+    select
+        *,
+        (lower(replace(origin, ' ', '')), station) as trip
+    from {{ ref('extract_rows') }}
     where reservation_id is not null
 ),
 
@@ -19,8 +23,9 @@ candidates as (
         file_number,
         row_number,
         departure_date,
-        max(file_number) over (
-            partition by reservation_id, lower(replace(origin, ' ', '')), station
+        greatest(
+            max(file_number) over (partition by reservation_id, trip, reservation_date),
+            max(file_number) over (partition by reservation_id, trip, departure_date)
         ) as replaced_by
     from extract_rows
     where hash(reservation_id) in (select id_hash from resent_ids)

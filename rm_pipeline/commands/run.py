@@ -8,7 +8,6 @@ import rich.progress
 from rich.console import Console
 
 from rm_pipeline.config import Settings
-from rm_pipeline.intake.catalog import parsed_folder
 from rm_pipeline.intake.sources import rejected_lines
 from rm_pipeline.pipeline.pool import process_pool
 from rm_pipeline.pipeline.progress import Progress
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from rm_pipeline.orchestration.launch import Outcome
 
 _MONTHS_LISTED = 6
+_FILES_LISTED = 10
 
 
 class _Terminal(Progress):
@@ -60,16 +60,18 @@ def run_and_summarise(
 
 def _summary(outcome: "Outcome") -> Iterator[str]:
     store, catalog = outcome.store, outcome.catalog
-    sources = catalog.sources
+    sources = list(catalog.files.values())
     read, rejected = (
         sum(getattr(s.reading, name) for s in sources) for name in ("rows", "rejected")
     )
     yield f"{read:,} rows read and {rejected:,} rejected, from {len(sources)} file(s)."
-    for source in sources:
-        yield from (f"  {line}" for line in rejected_lines(parsed_folder(store), source, most=5))
+    faulty = [source for source in sources if source.reading.rejected]
+    for source in faulty[-_FILES_LISTED:]:
+        yield from (f"  {line}" for line in rejected_lines(store.parsed, source, most=5))
     if rejected:
         yield f"  All rejected rows: {store.rejected_rows}"
     yield from catalog.notes
+    yield from (f"Warning: {warning}" for warning in catalog.warnings)
     if outcome.materialised:
         yield f"{outcome.materialised:,} asset partitions materialised."
     else:

@@ -8,10 +8,11 @@ import pandas as pd
 
 from rm_pipeline.config import Settings
 from rm_pipeline.errors import InputError
-from rm_pipeline.intake.catalog import Catalog
 from rm_pipeline.months import month_name, shift
+from rm_pipeline.pipeline.ingest import read_catalog
 from rm_pipeline.pipeline.location import settings_at, with_operations
 from rm_pipeline.pipeline.tables import FARE_SCHEDULE
+from rm_pipeline.pipeline.upgrade import read_archive
 from rm_pipeline.pricing.paper import station_rules
 from rm_pipeline.simulation import MARKETS, Market, as_raw_bookings
 from rm_pipeline.storage.parquet import read_frame
@@ -27,7 +28,7 @@ def prepare_demo(out: Path) -> Settings:
     store = Store(out.resolve())
     extracts = store.root / "simulated_extracts"
     with store.lock(), store.staging() as staging:
-        if not all(source.simulated for source in Catalog.load(store).sources):
+        if not all(source.simulated for source in read_archive(store).extracts):
             raise InputError(
                 f"{out} holds results from real extracts. Give the demo its own folder."
             )
@@ -66,7 +67,9 @@ def print_scores(market: Market, fitted_on: str, fares: Path) -> None:
         warehouse.source_frame("raw_bookings", as_raw_bookings(market.bookings(fitted_on)))
         average_fares = warehouse.query("average_fares").df()
     rules = {name: station_rules(rows, settings) for name, rows in average_fares.groupby("station")}
-    schedules = _stored(fares, fitted_on) if fares.is_dir() else {"given": _read_schedule(fares)}
+    schedules = (
+        _stored(fares, settings, fitted_on) if fares.is_dir() else {"given": _read_schedule(fares)}
+    )
     scores = {name: market.score(schedule, month) for name, schedule in schedules.items()}
     scores["best_attainable"] = market.best_attainable(rules, month).score
 
@@ -83,9 +86,11 @@ def print_scores(market: Market, fitted_on: str, fares: Path) -> None:
         print(f"{name},{month},{figures},{str(obeys).lower()}")
 
 
-def _stored(out: Path, month: str) -> dict[str, pd.DataFrame]:
+def _stored(out: Path, settings: Settings, month: str) -> dict[str, pd.DataFrame]:
     store = Store(out)
-    partitions = (Partition(month, station) for station in Catalog.load(store).served(month))
+    partitions = (
+        Partition(month, station) for station in read_catalog(store, settings).served(month)
+    )
     files = {p: file for p in partitions if (file := store.table_file("fare_schedule", p)).exists()}
     if not files:
         raise InputError(f"{out} has no fares for {month_name(month)}. Give the run's --months.")

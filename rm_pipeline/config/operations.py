@@ -1,12 +1,12 @@
-"""Settings for where and when the pipeline runs. None of them changes a result."""
+"""Settings for where and when the pipeline runs. None of them changes a figure."""
 
-from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
 from rm_pipeline.config.base import Section
+from rm_pipeline.config.paths import LocalPath
 
 Month = Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
 
@@ -14,9 +14,9 @@ Month = Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
 class OperationSettings(Section):
     """The `[operations]` table. Relative paths start at the configuration file."""
 
-    extracts: tuple[Path, ...] = ()
+    extracts: tuple[LocalPath, ...] = ()
     """The landing folders or files that the UI, the schedule and the sensor read."""
-    out: Path | None = None
+    out: LocalPath | None = None
     """The output folder that they write."""
     scheduler: str | None = None
     """The address of a Dask scheduler. By default the work runs on this machine."""

@@ -1,6 +1,5 @@
 """The whole configuration. Every default is the paper's."""
 
-from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -16,6 +15,7 @@ from rm_pipeline.config.fares import (
     StationSettings,
 )
 from rm_pipeline.config.operations import OperationSettings
+from rm_pipeline.config.paths import LocalPath
 from rm_pipeline.config.price_test import PriceTestSettings
 from rm_pipeline.config.recommended import RecommendedSettings
 from rm_pipeline.storage.partitions import fold
@@ -38,7 +38,7 @@ class Settings(Section):
     """The currency of the fares, as a code or a sign. Nothing is converted."""
     simulated: bool = False
     """Whether the extracts are simulated. Reports then say so."""
-    outside_facts: Path | None = None
+    outside_facts: LocalPath | None = None
     """A table of facts by date and station that enter the recommended method as controls."""
 
     extract: ExtractSettings = ExtractSettings()

@@ -22,7 +22,7 @@ class Found:
     skipped: list[tuple[Path, str]]
 
 
-def find_extracts(paths: Sequence[Path]) -> Found:
+def find_extracts(paths: Sequence[Path], required: bool = True) -> Found:
     """Every extract under these paths. A file that is named is taken whatever it is called."""
     taken: list[Path] = []
     skipped: dict[Path, str] = {}
@@ -35,12 +35,15 @@ def find_extracts(paths: Sequence[Path]) -> Found:
                 skipped[entry] = reason
             else:
                 taken.append(entry)
-    if not taken:
+    if required and not taken:
         places = ", ".join(map(str, paths)) or "the paths given"
         passed = [f"{path} is {reason}" for path, reason in list(skipped.items())[:5]]
         raise InputError("\n  ".join([f"There is no extract ({_KINDS}) in {places}.", *passed]))
-    by_name = sorted(taken, key=lambda path: (path.name, path.absolute()))
-    files = list(dict.fromkeys(path.resolve() for path in by_name))
+    # A link keeps its own name, which gives it its place in the order.
+    first_link: dict[Path, Path] = {}
+    for path in sorted(taken, key=lambda path: (path.name, path.absolute())):
+        first_link.setdefault(path.resolve(), path.parent.resolve() / path.name)
+    files = list(first_link.values())
     return Found(files, sorted(item for item in skipped.items() if item[0] not in files))
 
 

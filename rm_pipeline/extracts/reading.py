@@ -35,7 +35,7 @@ def read_extract(path: Path, settings: Settings, folder: Path) -> Reading:
 
     The result depends only on the file and on `extract`, `origin` and `fare_class`.
     """
-    folder.mkdir(parents=True, exist_ok=True)
+    folder.mkdir(exist_ok=True)
     wanted = wanted_columns(settings.extract.columns)
     keywords = settings.origin, settings.fare_class
     with open_file(path, wanted, settings.extract, keywords, folder) as file:

@@ -1,15 +1,19 @@
-"""What the output folder knows of its extracts: the files, and the months that they hold."""
+"""The months that the archive holds, and the files that each is made from."""
 
 from datetime import date, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 from pydantic import BaseModel, ValidationError
 
-from rm_pipeline.errors import InputError
+from rm_pipeline.config import Settings
+from rm_pipeline.intake.merging import Overruled
+from rm_pipeline.intake.periods import Span
 from rm_pipeline.intake.sources import Source
 from rm_pipeline.months import dates_of, month_name, shift
 from rm_pipeline.storage.store import Store
+from rm_pipeline.version import code_version, digest
 
 # A station with this many rows in one month does not have none in the next by chance.
 _BUSY_STATION_ROWS = 100
@@ -18,15 +22,23 @@ _BUSY_STATION_ROWS = 100
 class MonthRecord(BaseModel, frozen=True):
     """One month of departures."""
 
-    sources: dict[int, Source]
-    """The files that hold or replace its rows, by their place in the order of files."""
-    superseded: str | None
-    """The parsed file that lists its replaced rows, if any are."""
+    fingerprint: str
+    """Changes whenever its rows do."""
+    near_key: str
+    """Changes with any file that holds its rows or might correct them."""
+    sources: list[int]
+    """The numbers of the files that hold or correct its rows, in their order."""
+    corrected_by: dict[int, int]
+    """How many of its rows each file supersedes."""
+    booked: Span | None
+    """When the rows that can be corrected were booked, if any row is."""
+    overruled: list[Overruled]
     respelt: dict[str, str]
     rows: dict[str, int]
     """Raw rows by destination."""
     from_origin: dict[str, int]
     """Rows by station, for the stations that are served from the origin."""
+    kept: int
     departure_dates: list[date]
     """The dates that have a row, from any origin."""
     last_reservation: date
@@ -47,45 +59,45 @@ class FactsRecord(BaseModel, frozen=True):
     name: str
     sha256: str
     key: str
+    checksum: str
+    """The SHA-256 of its parsed copy."""
 
 
 class Catalog(BaseModel, frozen=True):
-    """Written whole by each intake that finds a change."""
+    """It is made from the archive and the settings, so it can always be made again."""
 
-    key: str = ""
-    """A hash of what the last intake read, to tell whether anything has changed since."""
+    reader: str = ""
+    """A hash of the code and the settings that it was made with."""
+    files: dict[int, Source] = {}
+    """By their numbers in the archive, in their order."""
     months: dict[str, MonthRecord] = {}
     facts: FactsRecord | None = None
     notes: list[str] = []
     """Files passed over and the like, from the last intake."""
+    warnings: list[str] = []
+    """What the operator should settle."""
 
     @classmethod
     def load(cls, store: Store) -> Self:
-        """The folder's catalog, which is empty before the first intake."""
+        """The stored catalog, or an empty one where there is none that this release can use."""
         store.check_format()
         try:
             return cls.model_validate_json(_file(store).read_bytes())
-        except (FileNotFoundError, NotADirectoryError):
+        except (FileNotFoundError, NotADirectoryError, ValidationError):
             return cls()
-        except ValidationError:
-            raise InputError(
-                f"{_file(store)} is damaged. Delete it, and run again with all the extracts."
-            ) from None
 
     def save(self, store: Store) -> None:
         """Replace the folder's catalog."""
         store.write(_file(store), self.model_dump_json().encode())
 
-    @property
+    @cached_property
     def stations(self) -> list[str]:
         """Every station that is served from the origin in any month."""
         return sorted({name for record in self.months.values() for name in record.from_origin})
 
-    @property
-    def sources(self) -> list[Source]:
-        """Every file that a month is made from."""
-        found = {(s.path, s.key): s for m in self.months.values() for s in m.sources.values()}
-        return [found[key] for key in sorted(found)]
+    def sources(self, month: str) -> list[Source]:
+        """The files that a month is made from, in their order."""
+        return [self.files[n] for n in self.months[month].sources] if month in self.months else []
 
     def served(self, month: str) -> list[str]:
         """The stations with a row from the origin in this month: the ones that are pooled."""
@@ -130,10 +142,11 @@ class Catalog(BaseModel, frozen=True):
         ]
 
 
+def reader_of(settings: Settings) -> str:
+    """A hash of all that decides how a file is parsed, and which of its rows are kept."""
+    extract = settings.extract.model_dump()
+    return digest(code_version(), settings.origin, settings.fare_class, extract)
+
+
 def _file(store: Store) -> Path:
-    return store.state / "catalog.json"
-
-
-def parsed_folder(store: Store) -> Path:
-    """Where the parsed copies of the extracts are kept, each under its key."""
-    return store.state / "parsed"
+    return store.state / "months.json"

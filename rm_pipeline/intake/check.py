@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 from typing import TextIO
 
 from rm_pipeline.config import Settings
-from rm_pipeline.extracts import read_extract
-from rm_pipeline.intake.merging import merge, nothing_left, respelling_notes
-from rm_pipeline.intake.sources import Source, list_extracts, rejected_lines
+from rm_pipeline.intake import merging
+from rm_pipeline.intake.listing import copy_notes, list_extracts
+from rm_pipeline.intake.sources import Extract, parse, rejected_lines
 from rm_pipeline.storage.sql import Warehouse
 
 
@@ -20,20 +20,31 @@ def check_extracts(
     """Write the kept reservations by month and station as CSV, and tell how each file was read."""
     listing = list_extracts(paths, settings)
     with TemporaryDirectory(prefix="rm-pipeline-") as name:
-        folder, sources = Path(name), []
-        for path, sha256 in listing.hashes.items():
-            (folder / sha256).mkdir()
-            reading = read_extract(path, settings, folder / sha256)
-            sources.append(Source(path=path, sha256=sha256, key=sha256, reading=reading))
+        folder, extracts, notes = Path(name), [], list(listing.notes)
+        for number, (sha256, (path, *copies)) in enumerate(listing.files.items()):
+            reading, contents = parse(path, settings, folder / sha256)
+            extract = Extract(
+                path=path, sha256=sha256, key=sha256, reading=reading, number=number,
+                contents=contents, modified=path.stat().st_mtime,
+            )  # fmt: skip
+            extracts.append(extract)
+            notes += copy_notes(path.name, [path, *copies])
             tell(f"{path.name}: {reading.rows:,} rows read, {reading.rejected:,} rejected")
-            for note in *reading.notes, *rejected_lines(folder, sources[-1], most=100):
+            for note in *reading.notes, *rejected_lines(folder, extract, most=100):
                 tell(f"  {note}")
+        respelt = merging.spellings(extracts)
+        months = sorted({month for extract in extracts for month in extract.months})
         with Warehouse(settings, folder / "spill") as warehouse:
-            for note in listing.notes + respelling_notes(merge(warehouse, folder, sources)):
+            booked = merging.correctable(extracts, months)
+            merging.merge(warehouse, folder, extracts, respelt, months, booked)
+            overruled = merging.overruled(warehouse, folder, extracts)
+            for note in notes + merging.respelling_notes(respelt):
                 tell(note)
+            for warning in merging.order_warnings(overruled, dict(enumerate(extracts)), False):
+                tell(f"Warning: {warning}")
             summary = warehouse.query("extract_summary").fetchall()
             if not summary:
-                raise nothing_left(warehouse, settings)
+                raise merging.nothing_left(warehouse, settings)
             outcomes = warehouse.query("row_accounting").aggregate("outcome, sum(rows)").fetchall()
             tell("Rows: " + ", ".join(f"{rows:,} {name}" for name, rows in sorted(outcomes)))
 

@@ -1,90 +1,160 @@
-"""Identify extracts by their content, and parse each one once."""
+"""One extract, parsed: where it came from, what it holds, and which of its rows still count."""
 
-import hashlib
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from rm_pipeline.config import Settings
 from rm_pipeline.errors import InputError
-from rm_pipeline.extracts import Reading, find_extracts, read_extract
-from rm_pipeline.storage.atomic import publish
+from rm_pipeline.extracts import Reading, read_extract
+from rm_pipeline.intake.listing import file_state
+from rm_pipeline.intake.periods import Period, Span
 from rm_pipeline.storage.sql import connect, parquet_scan
 
+ROWS, REJECTED = "rows.parquet", "rejected.parquet"
 
-class Source(BaseModel, frozen=True):
-    """One extract, parsed."""
+# Files that are copied together get their times in no particular order.
+_SECONDS_OF_ONE_DELIVERY = 2
+
+
+class Removal(BaseModel, frozen=True):
+    """Rows of an extract that no longer count. They stay in its parsed copy."""
+
+    month: str
+    by: int | None
+    """The number of the export that took their place, or None if they were forgotten."""
+    period: Period | None = None
+    """By default the whole month."""
+    routes: tuple[str, ...] | None = None
+    """By default every origin, destination and class."""
+
+
+class Source(BaseModel):
+    """What a month needs to know of a file that it is made from."""
 
     path: Path
+    """Where it was last seen. Its name gives it its place in the order of files."""
     sha256: str
     key: str
     """Names the parsed copy: a hash of the content, the reader's settings and the code."""
     reading: Reading
+    removals: list[Removal] = []
+    decisions: list[str] = []
+    """What it was taken to do to the files that were stored before it, in words."""
+
+    @property
+    def label(self) -> str:
+        """Its name, with enough of its hash to tell it from other files of that name."""
+        return f"{self.path.name} ({self.sha256[:8]})"
 
     @property
     def simulated(self) -> bool:
         """Whether the file bears the name that the simulator gives."""
         return self.path.name.startswith("simulated-")
 
-
-@dataclass(frozen=True)
-class Listing:
-    """The files to read in order, with their hashes, and a note on each file passed over."""
-
-    hashes: dict[Path, str]
-    notes: list[str]
+    @property
+    def has_ids(self) -> bool:
+        """Whether it can correct another file, or be corrected."""
+        return "reservation_id" in self.reading.columns
 
 
-def sha256_of(path: Path) -> str:
-    """The hash of a file's bytes."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except PermissionError:
-        raise InputError(f"{path} may not be read. Change its permissions.") from None
+class Holding(NamedTuple):
+    """An extract's rows in one month of departure."""
+
+    rows: int
+    period: Period
 
 
-def file_state(path: Path) -> str:
-    """Changes whenever the file does, even when a copy keeps its size and modification time."""
-    status = path.stat()
-    return f"{path}:{status.st_ino}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+class Contents(BaseModel, frozen=True):
+    """Enough of an extract's rows to tell, without opening it, whether it matters to a month."""
+
+    months: dict[str, Holding]
+    destinations: list[str]
+    """As they are spelt, the commonest first."""
 
 
-def list_extracts(
-    paths: Sequence[Path], settings: Settings, hash_of: Callable[[Path], str] = sha256_of
-) -> Listing:
-    """A copy of an earlier file is left out, so re-sending a file cannot undo a correction."""
-    found = find_extracts(paths)
-    notes = [f"{path.name} was passed over: {reason}" for path, reason in found.skipped]
-    facts = settings.outside_facts and settings.outside_facts.resolve()
-    first_with: dict[str, Path] = {}
-    for path in (path for path in found.files if path != facts):
-        first = first_with.setdefault(hash_of(path), path)
-        if first != path:
-            notes.append(f"{path.name} is a copy of {first.name}, and was read once.")
-    if not first_with:
-        raise InputError(f"{facts} is the table of outside facts. Name an extract as well.")
-    return Listing({path: sha256 for sha256, path in first_with.items()}, notes)
+class Extract(Source):
+    """A file in the archive."""
+
+    number: int
+    contents: Contents
+    checksums: dict[str, str] = {}
+    """The SHA-256 of each file of the parsed copy."""
+    read_with: dict[str, Any] | None = None
+    """The `[extract]` settings of the parsed copy, where they are known."""
+    arrival: int = 0
+    """Counts the intakes that brought a file."""
+    arrived_at: datetime = Field(default_factory=lambda: datetime.now(UTC))
+    modified: float = 0
+    """The file's own time when it arrived, which orders the files of one intake."""
+    present: bool = True
+    """Whether it was among the extracts of the last intake."""
+    identity: str = ""
+    """Stays the same when the file is renamed, and differs in a copy."""
+    copies: list[str] = []
+    """Other names that its bytes have come under."""
+    repeats: list[str] = []
+    """The hashes of files that it was given with, and whose bookings it seems to hold again."""
+    placed_after: tuple[str, ...] = ()
+    """The place of a file that it was settled to come after, whatever their names."""
+
+    @property
+    def place(self) -> tuple[str, ...]:
+        """Where it stands in the order of files."""
+        return (*self.placed_after, self.path.name)
+
+    @property
+    def months(self) -> dict[str, Holding]:
+        """The months in which it still has rows that count."""
+        gone = {removal.month for removal in self.removals if removal.period is None}
+        return {month: held for month, held in self.contents.months.items() if month not in gone}
+
+    @property
+    def period(self) -> Period:
+        """What the whole file spans."""
+        return Period.around(held.period for held in self.contents.months.values())
+
+    def arrived_after(self, other: "Extract") -> bool:
+        """Whether it is known to be the newer of the two."""
+        if self.arrival != other.arrival:
+            return self.arrival > other.arrival
+        return self.modified > other.modified + _SECONDS_OF_ONE_DELIVERY
 
 
-def parse_into(cache: Path, staging: Path, path: Path, settings: Settings) -> None:
-    """Parse a file into the folder `cache`. `reading.json` comes last, and marks it complete."""
+def parse(path: Path, settings: Settings, folder: Path) -> tuple[Reading, Contents]:
+    """Write a file's rows and rejected rows into a folder."""
     before = file_state(path)
-    reading = read_extract(path, settings, staging)
+    reading = read_extract(path, settings, folder)
     if file_state(path) != before:
         raise InputError(f"{path} changed while it was read. Run again once it is complete.")
-    (staging / "reading.json").write_text(reading.model_dump_json(), encoding="utf-8")
-    for name in "rows.parquet", "rejected.parquet", "reading.json":
-        publish(staging / name, cache / name)
+    return reading, contents_of(folder)
 
 
-def parsed_reading(cache: Path) -> Reading | None:
-    """How the file in `cache` was read, if its parsed copy is complete."""
-    if not all((cache / name).is_file() for name in ("rows.parquet", "reading.json")):
-        return None
-    return Reading.model_validate_json((cache / "reading.json").read_bytes())
+def contents_of(folder: Path) -> Contents:
+    """The months and destinations of the parsed copy in a folder."""
+    with connect() as connection:
+        connection.execute(
+            "CREATE TABLE days AS SELECT departure_date AS day, destination, count(*) AS rows, "
+            "min(reservation_date) AS first, max(reservation_date) AS last "
+            f"FROM {parquet_scan([folder / ROWS])} GROUP BY ALL"
+        )
+        months = connection.sql(
+            "SELECT strftime(day, '%Y-%m'), sum(rows), min(day), max(day), min(first), max(last) "
+            "FROM days GROUP BY ALL ORDER BY ALL"
+        ).fetchall()
+        destinations = connection.sql(
+            "SELECT destination FROM days GROUP BY ALL ORDER BY sum(rows) DESC, destination"
+        ).fetchall()
+    return Contents(
+        months={
+            month: Holding(rows, Period(Span(*dates[:2]), Span(*dates[2:])))
+            for month, rows, *dates in months
+        },
+        destinations=[name for (name,) in destinations],
+    )
 
 
 def rejected_lines(folder: Path, source: Source, most: int) -> Iterable[str]:
@@ -92,7 +162,7 @@ def rejected_lines(folder: Path, source: Source, most: int) -> Iterable[str]:
     if not source.reading.rejected:
         return
     with connect() as connection:
-        scan = parquet_scan([folder / source.key / "rejected.parquet"])
+        scan = parquet_scan([folder / source.key / REJECTED])
         rows = connection.sql(f"SELECT line, reason FROM {scan} ORDER BY line LIMIT {most}")
         for line, reason in rows.fetchall():
             yield f"{source.path.name} line {line} rejected: {reason}"

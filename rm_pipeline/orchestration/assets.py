@@ -7,38 +7,35 @@ import dagster as dg
 
 from rm_pipeline.config import Settings
 from rm_pipeline.errors import DataTestError, InputError
-from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.orchestration.backfills import backfill_partitions, check_range
+from rm_pipeline.intake.catalog import Catalog, reader_of
+from rm_pipeline.orchestration.backfills import BACKFILL, backfill_partitions, check_range
+from rm_pipeline.orchestration.intake import read_extracts
+from rm_pipeline.orchestration.lineage import dependencies
+from rm_pipeline.orchestration.loading import TABLES_KEY
 from rm_pipeline.orchestration.metadata import asset_description, asset_metadata, partition_metadata
-from rm_pipeline.orchestration.partitions import (
-    key_of,
-    partition_mapping,
-    partitions_of,
-    register_stations,
-)
+from rm_pipeline.orchestration.partitions import key_of, partitions_of
 from rm_pipeline.orchestration.resource import Pipeline
+from rm_pipeline.orchestration.runs import FROM_COMMAND_LINE, UNATTENDED, alive
 from rm_pipeline.orchestration.shortcuts import add_partition_metadata
 from rm_pipeline.pipeline.engine import refresh
-from rm_pipeline.pipeline.ingest import ingest
 from rm_pipeline.pipeline.ledger import Ledger
-from rm_pipeline.pipeline.location import store_of
+from rm_pipeline.pipeline.location import remember, store_of
+from rm_pipeline.pipeline.planning import require_inputs
+from rm_pipeline.pipeline.progress import tell
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.pipeline.workers import open_workers
 from rm_pipeline.storage.partitions import Partition
 
-UNATTENDED = "rm_pipeline/unattended"
-"""Tags runs of the schedule and the sensor, for which a partial month is a failure."""
-FROM_COMMAND_LINE = "rm_pipeline/command_line"
-"""Tags runs of `rm-pipeline run` with their output folder. They have read the extracts already."""
-
-_HAS_A_RESULT = "has_a_result"
+_HAS_A_RESULT, _SETTLED = "has_a_result", "extracts_are_settled"
 
 
 def build_asset(
     step: Step, partitions: dg.MultiPartitionsDefinition, settings: Settings
 ) -> dg.AssetsDefinition:
-    """The asset writes its own Parquet files, so it needs no IO manager and takes any range."""
+    """The asset writes its own Parquet files, so it takes any range. Its IO manager only reads."""
     claims = step.data_tests | {_HAS_A_RESULT: "Warns of empty, thin or untested partitions."}
+    if not step.needs:
+        claims[_SETTLED] = "Warns of files whose order, overlap or reading needs a decision."
 
     @dg.asset(
         name=step.name,
@@ -48,10 +45,8 @@ def build_asset(
         metadata=asset_metadata(step, settings),
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
-        deps=[
-            dg.AssetDep(need.step.name, partition_mapping=partition_mapping(need))
-            for need in step.needs
-        ],
+        io_manager_key=TABLES_KEY,
+        deps=list(dependencies(step, settings)),
         check_specs=[
             dg.AssetCheckSpec(name, asset=step.name, description=claim)
             for name, claim in claims.items()
@@ -59,11 +54,15 @@ def build_asset(
     )
     def asset(context: dg.AssetExecutionContext, pipeline: Pipeline) -> Iterator[Any]:
         try:
-            notes = _materialise(context, step, pipeline.settings())
+            with alive(store_of(pipeline.settings()), context.run.run_id):
+                notes, warnings = _materialise(context, step, pipeline)
         except InputError as error:
             raise dg.Failure(str(error), allow_retries=False) from error
         except DataTestError as error:
-            yield dg.AssetCheckResult(check_name=error.test, passed=False, description=str(error))
+            if error.test in claims:
+                yield dg.AssetCheckResult(
+                    check_name=error.test, passed=False, description=str(error)
+                )
             raise
         yield dg.MaterializeResult()
         # Nothing is stored before its data tests pass.
@@ -74,48 +73,76 @@ def build_asset(
             severity=dg.AssetCheckSeverity.WARN,
             metadata={"partitions with a note": len(notes), "notes": dg.MetadataValue.json(notes)},
         )
+        if _SETTLED in claims:
+            yield dg.AssetCheckResult(
+                check_name=_SETTLED,
+                passed=not warnings,
+                severity=dg.AssetCheckSeverity.WARN,
+                metadata={"warnings": dg.MetadataValue.json(warnings)},
+            )
 
     return asset
 
 
 def _materialise(
-    context: dg.AssetExecutionContext, step: Step, settings: Settings
-) -> dict[str, str]:
-    """Bring the run's partitions up to date, attach their metadata, and return their notes."""
-    keys = context.partition_keys
+    context: dg.AssetExecutionContext, step: Step, pipeline: Pipeline
+) -> tuple[dict[str, str], list[str]]:
+    """Bring the run's partitions up to date. Return their notes, and the archive's warnings."""
+    keys, settings, tags = context.partition_keys, pipeline.settings(), context.run.tags
     check_range(context, keys)
-    store, tags = store_of(settings), context.run.tags
-    with (
-        store.lock(lambda: context.log.info("Waiting for another run on the output folder.")),
-        open_workers(settings) as workers,
-    ):
-        if step.needs or FROM_COMMAND_LINE in tags:
-            catalog = Catalog.load(store)
-        else:
-            catalog = ingest(store, settings, workers, context.log.info)
-            register_stations(context.instance, catalog)
+    store = store_of(settings)
+    with store.lock(lambda: context.log.info("Waiting for another run on the output folder.")):
+        catalog = Catalog.load(store)
+        if catalog.reader != reader_of(settings) or not (step.needs or FROM_COMMAND_LINE in tags):
+            catalog = read_extracts(settings, context.instance, context.log.info)
+            remember(store, pipeline.configured())
         own = partitions_of(keys, catalog)
         if not step.needs and UNATTENDED in tags:
             _require_whole_months(catalog, own, settings)
-
-        ledger = Ledger(store, settings, catalog)
-        others = backfill_partitions(context, step, ledger) - set(own)
-        computed: set[Partition] = set()
-        for done in refresh(ledger, step, own + sorted(others), workers):
-            computed.update(done)
-            for partition in others.intersection(done):
-                metadata = partition_metadata(settings, step, partition) | {"computed": True}
-                context.log_event(
-                    dg.AssetMaterialization(
-                        step.name, partition=key_of(partition), metadata=metadata
-                    )
-                )
+        ledger = Ledger(store, settings, catalog, pricing=[each.station for each in own])
+        if FROM_COMMAND_LINE not in tags:
+            require_inputs(ledger, step, own)
+        computed = _compute(context, step, ledger, set(own))
         shown = {
             str(key): partition_metadata(settings, step, each) | {"computed": each in computed}
             for key, each in zip(keys, own, strict=True)
         }
+    if not step.needs:
+        sources = (source for each in computed for source in catalog.sources(each.month))
+        for decision in dict.fromkeys(said for source in sources for said in source.decisions):
+            context.log.info(decision)
     add_partition_metadata(context, shown)
-    return {key: str(values["note"]) for key, values in shown.items() if "note" in values}
+    notes = {key: str(values["note"]) for key, values in shown.items() if "note" in values}
+    return notes, catalog.warnings
+
+
+def _compute(
+    context: dg.AssetExecutionContext, step: Step, ledger: Ledger, own: set[Partition]
+) -> set[Partition]:
+    """Return those of the run's own partitions that were computed, and report all the others."""
+
+    def warn(message: str) -> None:
+        context.log.warning(message)
+        tell(message)
+
+    targets, computed = own | backfill_partitions(context, step, ledger), set()
+    with open_workers(ledger.settings) as workers:
+        for made, done in refresh(ledger, step, targets, workers, warn):
+            for partition in done:
+                if made is step and partition in own:
+                    computed.add(partition)
+                elif partition.station in ledger.catalog.stations:
+                    # A backfill materialises only what was chosen. Inputs that it had to make
+                    # for that show as observations.
+                    chosen = (
+                        made is step and partition in targets
+                    ) or BACKFILL not in context.run.tags
+                    event = dg.AssetMaterialization if chosen else dg.AssetObservation
+                    shown = partition_metadata(ledger.settings, made, partition) | {
+                        "computed": True
+                    }
+                    context.log_event(event(made.name, partition=key_of(partition), metadata=shown))
+    return computed
 
 
 def _require_whole_months(catalog: Catalog, own: list[Partition], settings: Settings) -> None:

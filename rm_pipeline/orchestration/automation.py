@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import groupby
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import dagster as dg
@@ -13,58 +14,38 @@ from rm_pipeline.errors import InputError
 from rm_pipeline.extracts import find_extracts
 from rm_pipeline.intake.catalog import Catalog
 from rm_pipeline.months import shift
-from rm_pipeline.orchestration.assets import FROM_COMMAND_LINE, UNATTENDED
+from rm_pipeline.orchestration import runs
+from rm_pipeline.orchestration.intake import read_extracts
 from rm_pipeline.orchestration.partitions import range_tags, register_stations
 from rm_pipeline.orchestration.resource import Pipeline
-from rm_pipeline.pipeline.ingest import Tell, ingest
 from rm_pipeline.pipeline.ledger import Ledger
 from rm_pipeline.pipeline.location import store_of
-from rm_pipeline.pipeline.planning import consecutive_months, plan
-from rm_pipeline.pipeline.workers import open_workers
-from rm_pipeline.storage.partitions import fold
+from rm_pipeline.pipeline.planning import consecutive_months, out_of_date
+from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.storage.partitions import Partition
 from rm_pipeline.version import digest
 
-_UNFINISHED = [
-    dg.DagsterRunStatus.QUEUED,
-    dg.DagsterRunStatus.NOT_STARTED,
-    dg.DagsterRunStatus.STARTING,
-    dg.DagsterRunStatus.STARTED,
-]
-
-refresh_job = dg.define_asset_job(
-    "refresh", description="Brings every asset up to date for a range of months and stations."
-)
+REFRESH = "refresh"
+# A run that is killed is tried again, but one that kills its process must not be for ever.
+_TRIES_AFTER_A_CRASH = 2
 
 
-def read_extracts(settings: Settings, instance: dg.DagsterInstance, tell: Tell) -> Catalog:
-    """Parse new extracts, and add their stations as partitions."""
-    store = store_of(settings)
-    with store.lock(), open_workers(settings) as workers:
-        catalog = ingest(store, settings, workers, tell)
-    for name in settings.stations:
-        if fold(name) not in map(fold, catalog.stations):
-            tell(f"Warning: the settings for {name!r} are not used, as no trip goes there.")
-    register_stations(instance, catalog)
-    return catalog
+def build_job(settings: Settings) -> Any:
+    """It names its assets, so that a user's own, in the same code location, stay out of it."""
+    return dg.define_asset_job(
+        REFRESH,
+        selection=list(STEPS),
+        description="Brings every asset up to date for a range of months and stations.",
+        run_tags={runs.FOLDER: str(store_of(settings).root)},
+    )
 
 
-@dg.op(name="read_extracts")
-def _read_extracts_op(context: dg.OpExecutionContext, pipeline: Pipeline) -> None:
-    catalog = read_extracts(pipeline.settings(), context.instance, context.log.info)
-    context.log.info(f"Months: {list(catalog.months)}. Stations: {catalog.stations}.")
-
-
-@dg.job(description="Parses new extracts, and adds their stations as partitions.")
-def find_stations() -> None:
-    _read_extracts_op()
-
-
-def build_schedule(settings: Settings, span: tuple[str, str]) -> dg.ScheduleDefinition:
+def build_schedule(job: Any, settings: Settings, span: tuple[str, str]) -> dg.ScheduleDefinition:
     """One run for all stations, since runs by station could not pool."""
     operations = settings.operations
 
     @dg.schedule(
-        job=refresh_job,
+        job=job,
         cron_schedule=f"0 {operations.refresh_hour} {operations.refresh_day} * *",
         execution_timezone=operations.timezone,
         description="Refreshes the month just closed. A missing or partial extract fails the run.",
@@ -83,20 +64,20 @@ def build_schedule(settings: Settings, span: tuple[str, str]) -> dg.ScheduleDefi
             if not catalog.stations:
                 raise
         else:
-            ledger = Ledger(store_of(settings), settings, catalog)
+            ledger = Ledger(store_of(settings), settings, catalog, catalog.stations)
             whole = not catalog.shortfalls(month, settings.operations.max_missing_dates)
-            if whole and month not in _stale_months(ledger, [month]):
+            if whole and not _is_stale(ledger, month):
                 return dg.SkipReason(f"{month} is already up to date.")
         return _request([month], register_stations(context.instance, catalog), span, month)
 
     return monthly_refresh
 
 
-def build_sensor(settings: Settings, span: tuple[str, str]) -> dg.SensorDefinition:
-    """One run at a time, oldest months first, so that later months find their inputs."""
+def build_sensor(job: Any, settings: Settings, span: tuple[str, str]) -> dg.SensorDefinition:
+    """One run at a time, oldest months first."""
 
     @dg.sensor(
-        job=refresh_job,
+        job=job,
         minimum_interval_seconds=max(5, round(settings.operations.settle_seconds)),
         description="Refreshes the months that late or corrected extracts touch, and those that "
         "depend on them. Months not yet due are left to the schedule.",
@@ -104,16 +85,17 @@ def build_sensor(settings: Settings, span: tuple[str, str]) -> dg.SensorDefiniti
     def extracts_changed(
         context: dg.SensorEvaluationContext, pipeline: Pipeline
     ) -> dg.RunRequest | dg.SkipReason:
-        settings, instance = pipeline.settings(), context.instance
-        # A command-line run holds the lock instead, which is released if it is killed.
-        unfinished = instance.get_runs(dg.RunsFilter(statuses=_UNFINISHED))
-        if any(FROM_COMMAND_LINE not in run.tags for run in unfinished):
-            return dg.SkipReason("A run is under way.")
-        newest = max(p.stat().st_ctime for p in find_extracts(settings.operations.extracts).files)
-        if time.time() - newest < settings.operations.settle_seconds:
+        settings = pipeline.settings()
+        store = store_of(settings)
+        paths = [path for path in settings.operations.extracts if path.exists()]
+        changed = (path.stat().st_ctime for path in find_extracts(paths, required=False).files)
+        if time.time() - max(changed, default=0) < settings.operations.settle_seconds:
             return dg.SkipReason("An extract has just changed, and may still be uploading.")
         try:
-            with store_of(settings).lock(on_wait=_give_up):
+            with store.lock(on_wait=_give_up):
+                runs.close_crashed_runs(context.instance, store)
+                if runs.is_busy(context.instance, store):
+                    return dg.SkipReason("A run is under way.")
                 return _next_refresh(context, settings, span)
         except BlockingIOError:
             return dg.SkipReason("A run is using the output folder.")
@@ -130,14 +112,28 @@ def _next_refresh(
 ) -> dg.RunRequest | dg.SkipReason:
     instance = context.instance
     catalog = read_extracts(settings, instance, context.log.info)
+    ledger = Ledger(store_of(settings), settings, catalog, catalog.stations)
     due = [month for month in catalog.months if month <= _last_month_due(settings)]
-    stale = _stale_months(Ledger(store_of(settings), settings, catalog), due)
-    for months in _ranges([month for month in stale if month in due], catalog, settings):
-        key = digest([stale[month] for month in months])
-        tried = instance.get_runs(dg.RunsFilter(tags={UNATTENDED: key}), limit=1)
-        if not tried or tried[0].is_success:
+    for months in _ranges([month for month in due if _is_stale(ledger, month)], catalog, settings):
+        # A report's fingerprint covers all that its month is made from. No run changes it.
+        wanted = [
+            ledger.stamp(STEPS["report"], Partition(month, "")).fingerprint for month in months
+        ]
+        key = digest(ledger.store.root, wanted)
+        if not _has_failed(instance, key):
             return _request(months, register_stations(instance, catalog), span, key)
     return dg.SkipReason("Every month that is due is up to date, or has failed on these files.")
+
+
+def _has_failed(instance: dg.DagsterInstance, key: str) -> bool:
+    """Whether this very work was tried in vain. If it succeeded, its results were lost since."""
+    tried = instance.get_runs(
+        dg.RunsFilter(tags={runs.UNATTENDED: key}), limit=_TRIES_AFTER_A_CRASH + 1
+    )
+    if not tried or tried[0].is_success:
+        return False
+    crashed = runs.CRASHED in tried[0].tags or not tried[0].is_finished
+    return not crashed or sum(not run.is_success for run in tried) > _TRIES_AFTER_A_CRASH
 
 
 def _last_month_due(settings: Settings) -> str:
@@ -147,11 +143,9 @@ def _last_month_due(settings: Settings) -> str:
     return shift(f"{now:%Y-%m}", -1 if refreshed else -2)
 
 
-def _stale_months(ledger: Ledger, months: list[str]) -> dict[str, list[str]]:
-    """The months with work to do, each with the fingerprints of that work."""
-    work = plan(ledger, months, ledger.catalog.stations)
-    stamps = sorted({(p.month, ledger.stamp(s, p).fingerprint) for s in work for p in work[s]})
-    return {month: [pair[1] for pair in pairs] for month, pairs in groupby(stamps, lambda p: p[0])}
+def _is_stale(ledger: Ledger, month: str) -> bool:
+    partitions = [Partition(month, station) for station in ledger.catalog.stations]
+    return any(out_of_date(ledger, step, partitions) for step in reversed(STEPS.values()))
 
 
 def _ranges(months: list[str], catalog: Catalog, settings: Settings) -> Iterator[list[str]]:
@@ -170,4 +164,4 @@ def _request(
             f"{months[0]} to {months[-1]} lies outside the month partitions, {span[0]} to "
             f"{span[1]}. Reload the code location; if an extract is missing, land it first."
         )
-    return dg.RunRequest(tags=range_tags(months, stations) | {UNATTENDED: key})
+    return dg.RunRequest(tags=range_tags(months, stations) | {runs.UNATTENDED: key})

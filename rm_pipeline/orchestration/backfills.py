@@ -14,22 +14,25 @@ import dagster as dg
 from rm_pipeline.errors import InputError
 from rm_pipeline.orchestration.partitions import RANGE_END, RANGE_START, partitions_of
 from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.planning import unmade_inputs
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.storage.partitions import Partition
+
+BACKFILL = "dagster/backfill"
 
 
 def backfill_partitions(
     context: dg.AssetExecutionContext, step: Step, ledger: Ledger
 ) -> set[Partition]:
     """The step's partitions that the run's backfill targets, and whose inputs are ready."""
-    backfill_id = context.run.tags.get("dagster/backfill")
+    backfill_id = context.run.tags.get(BACKFILL)
     backfill = context.instance.get_backfill(backfill_id) if backfill_id else None
     if backfill is None or backfill.asset_backfill_data is None:
         return set()
     subsets = backfill.asset_backfill_data.target_subset.partitions_subsets_by_asset_key
     subset = subsets.get(context.asset_key)
     targets = partitions_of(subset.get_partition_keys() if subset else (), ledger.catalog)
-    return {partition for partition in targets if not ledger.missing(step, [partition])}
+    return {partition for partition in targets if not unmade_inputs(ledger, step, [partition])}
 
 
 def check_range(context: dg.AssetExecutionContext, keys: Sequence[str]) -> None:

@@ -3,23 +3,33 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
+from uuid import uuid4
 
 import dagster as dg
 
 from rm_pipeline.config import Settings
 from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.orchestration.assets import FROM_COMMAND_LINE
-from rm_pipeline.orchestration.automation import read_extracts
+from rm_pipeline.orchestration import runs
+from rm_pipeline.orchestration.automation import REFRESH
 from rm_pipeline.orchestration.build import build_definitions
 from rm_pipeline.orchestration.instance import open_instance
-from rm_pipeline.orchestration.partitions import key_of, range_tags, register_stations
+from rm_pipeline.orchestration.intake import read_extracts
+from rm_pipeline.orchestration.partitions import (
+    key_of,
+    month_span,
+    partitions_definition,
+    range_tags,
+    register_stations,
+)
 from rm_pipeline.orchestration.resource import Pipeline
 from rm_pipeline.pipeline.ledger import Ledger
-from rm_pipeline.pipeline.location import remember, store_of
+from rm_pipeline.pipeline.location import store_of
 from rm_pipeline.pipeline.planning import Block, blocks, plan, select_months, select_stations
 from rm_pipeline.pipeline.progress import Progress, watching
 from rm_pipeline.pipeline.step import Step
+from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.storage.partitions import Partition
 from rm_pipeline.storage.store import Store
 
 
@@ -48,21 +58,11 @@ def launch(
         store.lock(lambda: progress.tell(f"Waiting for another run on {store.root} to finish.")),
         open_instance(store) as instance,
     ):
-        _close_killed_runs(instance, store)
+        runs.close_crashed_runs(instance, store)
         catalog = read_extracts(settings, instance, progress.tell)
-        remember(store, settings)
-        selected = select_months(catalog, months)
-
-        @cache
-        def recorded(step: Step) -> set[str]:
-            return instance.get_materialized_partitions(dg.AssetKey(step.name))
-
-        work = plan(
-            Ledger(store, settings, catalog),
-            selected,
-            select_stations(catalog, stations),
-            unrecorded=lambda step, partition: key_of(partition) not in recorded(step),
-        )
+        selected, priced = select_months(catalog, months), select_stations(catalog, stations)
+        ledger = Ledger(store, settings, catalog, priced)
+        work = plan(ledger, selected, priced, partial(_unrecorded, instance, settings))
         total = sum(map(len, work.values()))
         if work:
             progress.start(total)
@@ -70,29 +70,40 @@ def launch(
             with watching(progress):
                 for block in blocks(work, register_stations(instance, catalog)):
                     _run_block(definitions, instance, store, block)
-    touched = {partition.month for partitions in work.values() for partition in partitions}
-    return Outcome(store, catalog, sorted(touched.union(selected)), total)
+    reported = {partition.month for partition in work.get(STEPS["report"], ())}
+    return Outcome(store, catalog, sorted(reported.union(selected)), total)
 
 
-def _close_killed_runs(instance: dg.DagsterInstance, store: Store) -> None:
-    """The lock is ours, so they are dead. Left open, they would fill the daemon's run queue."""
-    unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
-    ours = {FROM_COMMAND_LINE: str(store.root)}
-    for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=ours)):
-        instance.report_run_failed(run, "The process ended before the run did.")
+def _unrecorded(
+    instance: dg.DagsterInstance, settings: Settings, step: Step, partitions: set[Partition]
+) -> set[Partition]:
+    """Those that Dagster does not show as materialised, as after a run that failed midway."""
+    asset, keys = dg.AssetKey(step.name), {str(key_of(each)): each for each in partitions}
+    shown = instance.get_materialized_partitions(asset)
+    if instance.get_runs_count(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE])):
+        definition = partitions_definition(*month_span(settings))
+        statuses = instance.get_status_by_partition(asset, list(keys), definition) or {}
+        shown -= {key for key, status in statuses.items() if status and status.name == "FAILED"}
+    return {each for key, each in keys.items() if key not in shown}
 
 
 def _run_block(
     definitions: dg.Definitions, instance: dg.DagsterInstance, store: Store, block: Block
 ) -> None:
+    run_id = str(uuid4())
     try:
-        definitions.resolve_job_def("refresh").execute_in_process(
+        definitions.resolve_job_def(REFRESH).execute_in_process(
             instance=instance,
+            run_id=run_id,
             asset_selection=[dg.AssetKey(step.name) for step in block.steps],
-            tags=range_tags(block.months, block.stations) | {FROM_COMMAND_LINE: str(store.root)},
+            tags=range_tags(block.months, block.stations)
+            | {runs.FROM_COMMAND_LINE: str(store.root)},
             run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
         )
     except dg.Failure as failure:
         raise failure.__cause__ or failure from None
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None
+    finally:
+        if (run := instance.get_run_by_id(run_id)) and run.is_failure:
+            runs.show_failure(instance, run)

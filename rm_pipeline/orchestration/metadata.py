@@ -21,7 +21,7 @@ def asset_description(step: Step, settings: Settings) -> str:
     """What it is, its tables, and how far back it reads."""
     lines = [step.description, f"Tables: {', '.join(f'`{table}`' for table in step.tables)}."]
     if back := max((need.months_back(settings)[-1] for need in step.needs), default=0):
-        lines.append(f"It reads as far as {back} month(s) back, where those are up to date.")
+        lines.append(f"It reads as far as {back} month(s) back, and makes what it lacks of those.")
     return "\n\n".join(lines)
 
 

@@ -1,6 +1,6 @@
 """The month and station dimensions, and Dagster's keys for them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from urllib.parse import unquote
 
@@ -9,19 +9,20 @@ import dagster as dg
 from rm_pipeline.config import Settings
 from rm_pipeline.intake.catalog import Catalog
 from rm_pipeline.months import between, shift
-from rm_pipeline.pipeline.step import Need
+from rm_pipeline.pipeline.location import store_of
 from rm_pipeline.storage.partitions import Partition, station_key
 
 STATIONS = "station"
 RANGE_START, RANGE_END = (f"dagster/asset_partition_range_{end}" for end in ("start", "end"))
 
 
-def month_span(settings: Settings, catalog: Catalog) -> tuple[str, str]:
+def month_span(settings: Settings) -> tuple[str, str]:
     """The first and last month partition, with room for a year of extracts on either side."""
-    operations, now = settings.operations, f"{date.today():%Y-%m}"
-    first = operations.first_month or shift(min(catalog.months, default=shift(now, -12)), -12)
-    last = operations.last_month or shift(max(catalog.months, default=now), 12)
-    return min([first, *catalog.months]), max([first, last, *catalog.months])
+    store, operations, now = store_of(settings), settings.operations, f"{date.today():%Y-%m}"
+    months = [*Catalog.load(store).months, *store.stored_months()]
+    first = operations.first_month or shift(min(months, default=shift(now, -12)), -12)
+    last = operations.last_month or shift(max(months, default=now), 12)
+    return min([first, *months]), max([first, last, *months])
 
 
 def partitions_definition(first: str, last: str) -> dg.MultiPartitionsDefinition:
@@ -33,23 +34,6 @@ def partitions_definition(first: str, last: str) -> dg.MultiPartitionsDefinition
     )
     return dg.MultiPartitionsDefinition(
         {"month": months, "station": dg.DynamicPartitionsDefinition(name=STATIONS)}
-    )
-
-
-def partition_mapping(need: Need) -> dg.PartitionMapping:
-    """The upstream partitions of a need, as far as Dagster is told.
-
-    It is not told of earlier months. It would extend every backfill to all the later months that
-    read the selected ones, with or without an extract, and split it into dozens of runs. The order
-    across months is kept by `backfills`, and the ledger knows when a later month is out of date.
-    """
-    if not need.pooled:
-        return dg.IdentityPartitionMapping()
-    return dg.MultiPartitionMapping(
-        {
-            "month": dg.DimensionPartitionMapping("month", dg.IdentityPartitionMapping()),
-            "station": dg.DimensionPartitionMapping("station", dg.AllPartitionMapping()),
-        }
     )
 
 
@@ -73,6 +57,14 @@ def range_tags(months: Sequence[str], stations: Sequence[str]) -> dict[str, str]
         RANGE_START: key_of(Partition(months[0], stations[0])),
         RANGE_END: key_of(Partition(months[-1], stations[-1])),
     }
+
+
+def keys_in_range(instance: dg.DagsterInstance, tags: Mapping[str, str]) -> list[str]:
+    """The keys that a run with these `range_tags` covers."""
+    (first, start), (last, end) = (tags[tag].split("|") for tag in (RANGE_START, RANGE_END))
+    stations = list(instance.get_dynamic_partitions(STATIONS))
+    stations = stations[stations.index(start) : stations.index(end) + 1]
+    return [f"{month}|{station}" for month in between(first, last) for station in stations]
 
 
 def register_stations(instance: dg.DagsterInstance, catalog: Catalog) -> list[str]:

@@ -6,6 +6,7 @@ import dagster as dg
 from pydantic import Field
 
 from rm_pipeline.config import Settings
+from rm_pipeline.config.paths import given_path
 from rm_pipeline.pipeline.location import settings_at, with_operations
 
 CONFIG_VARIABLE = "RM_PIPELINE_CONFIG"
@@ -25,9 +26,13 @@ class Pipeline(dg.ConfigurableResource["Pipeline"]):
 
     def settings(self) -> Settings:
         """As they stand now."""
+        return with_operations(self.configured(), scheduler=self.scheduler)
+
+    def configured(self) -> Settings:
+        """The same, without what one launch overrides."""
         if self.config:
-            settings = settings_at(Path(self.config))
+            settings = settings_at(given_path(Path(self.config)))
         else:
             here = Path.cwd()
             settings = with_operations(Settings(), extracts=(here / "extracts",), out=here / "out")
-        return with_operations(settings, scheduler=self.scheduler)
+        return settings

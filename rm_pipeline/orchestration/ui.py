@@ -14,8 +14,8 @@ from urllib.parse import urlsplit
 
 from rm_pipeline.config import Settings
 from rm_pipeline.errors import InputError
-from rm_pipeline.orchestration.automation import read_extracts
 from rm_pipeline.orchestration.instance import dagster_home, open_instance
+from rm_pipeline.orchestration.intake import read_extracts
 from rm_pipeline.orchestration.resource import CONFIG_VARIABLE
 from rm_pipeline.pipeline.ingest import Tell
 from rm_pipeline.pipeline.location import reports_url, settings_at, store_of
@@ -28,14 +28,17 @@ def serve(config: Path, port: int, tell: Tell) -> int:
     settings = settings_at(config)
     store = store_of(settings)
     with store.lock(), open_instance(store) as instance:
-        home = dagster_home(store)
         try:
             read_extracts(settings, instance, tell)
         except InputError as error:
             tell(f"Warning: the extracts cannot be read. {error}")
     _serve_reports(settings, tell)
     tell(f"Dagster UI: http://127.0.0.1:{port}")
+    with dagster_home(store) as home:
+        return _run_dagster(home, config, port)
 
+
+def _run_dagster(home: Path, config: Path, port: int) -> int:
     command = [sys.executable, "-m", "dagster", "dev", "-m", "rm_pipeline.definitions"]
     environment = {"DAGSTER_DISABLE_TELEMETRY": "1", **os.environ}
     environment |= {"DAGSTER_HOME": str(home), CONFIG_VARIABLE: str(config.resolve())}

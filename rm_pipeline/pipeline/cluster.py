@@ -1,6 +1,6 @@
 """Run tasks on an existing Dask cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ _WORKER_SECONDS = 60
 
 
 class ClusterWorkers:
-    """Dask runs a lost worker's tasks again elsewhere, which is safe since writes are atomic."""
+    """Dask runs a lost worker's tasks again elsewhere, which is safe as they only stage files."""
 
     def __init__(self, client: Any, shared: Sequence[Path]) -> None:
         self._client, self._shared = client, shared
@@ -29,7 +29,7 @@ class ClusterWorkers:
 
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], multithreaded: bool = False
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """Stop at the first failure, and fail rather than hang on a cluster with no worker."""
         task = partial(_on_worker, code_version(), self._shared, function)
         # Tasks write files, so Dask must not take an earlier result for a new one.
@@ -92,4 +92,5 @@ def open_cluster(operations: OperationSettings) -> Iterator[ClusterWorkers]:
     with client:
         require_a_worker(client, 2 * _CONNECT_SECONDS)
         assert operations.out is not None
-        yield ClusterWorkers(client, [operations.out / "format.json", *operations.extracts])
+        landed = [path for path in operations.extracts if path.exists()]
+        yield ClusterWorkers(client, [operations.out / "format.json", *landed])

@@ -1,164 +1,185 @@
-"""Bring the catalog up to date with the extracts. Nothing stored changes unless all can be read."""
+"""Take new extracts into the archive. Nothing stored changes unless all can be read and placed."""
 
-import json
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from rm_pipeline.config import Settings
 from rm_pipeline.errors import InputError
 from rm_pipeline.extracts import read_outside_facts
-from rm_pipeline.intake.catalog import Catalog, FactsRecord, MonthRecord, parsed_folder
-from rm_pipeline.intake.merging import respelling_notes
-from rm_pipeline.intake.sources import (
-    Listing,
-    Source,
-    file_state,
-    list_extracts,
-    parse_into,
-    parsed_reading,
-    sha256_of,
-)
-from rm_pipeline.intake.survey import survey
+from rm_pipeline.intake.archive import Archive
+from rm_pipeline.intake.arrivals import Changes, follow, weigh
+from rm_pipeline.intake.catalog import Catalog, FactsRecord, reader_of
+from rm_pipeline.intake.hashes import Hashes
+from rm_pipeline.intake.listing import Listing, copy_notes, list_extracts
+from rm_pipeline.intake.merging import order_warnings
+from rm_pipeline.intake.replacement import Replacer, doubling_warnings
+from rm_pipeline.intake.sources import REJECTED, Extract
+from rm_pipeline.intake.survey import nothing_kept, survey
+from rm_pipeline.pipeline.parsing import parse_extracts, require_whole_copies, unapplied_settings
 from rm_pipeline.pipeline.steps import TABLES
+from rm_pipeline.pipeline.upgrade import open_archive, read_archive
 from rm_pipeline.pipeline.workers import Workers
-from rm_pipeline.storage.atomic import publish
-from rm_pipeline.storage.sql import connect, literal, parquet_scan
+from rm_pipeline.storage.atomic import flush, put_in_place
+from rm_pipeline.storage.sql import Warehouse, connect, literal, parquet_scan
 from rm_pipeline.storage.store import Store
-from rm_pipeline.version import code_version, digest
+from rm_pipeline.version import digest
 
 Tell = Callable[[str], None]
 
+# A file is one of corrections if this share of its rows supersede other files' rows.
+_CORRECTING_SHARE = 0.2
+
 
 def ingest(store: Store, settings: Settings, workers: Workers, tell: Tell) -> Catalog:
-    """Parse what is new in `operations.extracts`, and return the catalog. Needs the lock.
+    """Read what is new in `operations.extracts`, and return the catalog. Needs the lock."""
+    archive, old, hashes = open_archive(store), Catalog.load(store), Hashes(store)
+    listing = list_landed(archive, settings, hashes)
+    changes = follow(archive, listing)
+    try:
+        new, reread = parse_extracts(store, settings, archive, listing, hashes, workers, tell)
+        require_whole_copies(store, archive, hashes)
+        facts, facts_notes = _facts(store, settings, old, hashes)
+    finally:
+        hashes.save()
+    changes.arrived += new
+    for extract in new:
+        changes.notes += copy_notes(extract.path.name, listing.files[extract.sha256])
 
-    The months that these extracts hold are made from them alone. Other stored months stay as they
-    are, so old files can be archived, unless a file that they came from has been rewritten.
-    """
-    listing = _listing(store, settings)
-    reader = [code_version(), settings.origin, settings.fare_class, settings.extract.model_dump()]
-    reader.append(sorted(settings.extract.model_fields_set))
-    keys = {path: digest(sha256, reader) for path, sha256 in listing.hashes.items()}
-    sources = _parse(store, settings, listing, keys, workers, tell)
-    facts, facts_notes = _facts(store, settings, reader)
-
-    old = Catalog.load(store)
-    key = digest(list(keys.items()), listing.notes, facts, facts_notes)
-    if key == old.key:
-        return old
-
-    def from_other_files(record: MonthRecord) -> bool:
-        return not any(source.path in keys for source in record.sources.values())
-
-    kept = {month: record for month, record in old.months.items() if from_other_files(record)}
-    known = [station for record in kept.values() for station in record.rows]
-    months = survey(store, settings, sources, known, key)
-    for month in sorted(months.keys() & old.months.keys()):
-        for source in old.months[month].sources.values():
-            if source.path not in keys and source.sha256 not in listing.hashes.values():
-                tell(
-                    f"Warning: {month} no longer uses {source.path.name}, which is not among these "
-                    "extracts. To add to a month or correct part of it, name its earlier files too."
-                )
-    respelt = {name: used for record in months.values() for name, used in record.respelt.items()}
-    catalog = Catalog(
-        key=key,
-        months=dict(sorted((kept | months).items())),
-        facts=facts,
-        notes=listing.notes + respelling_notes(respelt) + facts_notes,
-    )
-    _commit(store, old, catalog)
+    with store.staging() as staging:
+        decisions = _decide(store, settings, archive, old, changes, reread, staging / "spill")
+        catalog = survey(store.parsed, archive, settings, old, staging / "spill")
+        if not any(record.kept for record in catalog.months.values()):
+            raise nothing_kept(store.parsed, archive, settings, staging / "spill")
+    notes = changes.notes + catalog.notes + facts_notes
+    catalog = catalog.model_copy(update={"facts": facts, "notes": notes})
+    catalog = commit(store, settings, archive, old, catalog)
+    for decision in decisions:
+        tell(decision)
     return catalog
 
 
-def _listing(store: Store, settings: Settings) -> Listing:
-    """The extracts with their hashes, which are remembered while a file stays untouched."""
-    paths = settings.operations.extracts
-    if not paths:
-        raise InputError("No extracts are named. Set operations.extracts to the landing folder.")
-    memory = store.state / "hashes.json"
-    before, now = json.loads(memory.read_bytes()) if memory.exists() else {}, {}
-
-    def hash_of(path: Path) -> str:
-        state = file_state(path)
-        now[state] = before.get(state) or sha256_of(path)
-        return str(now[state])
-
-    listing = list_extracts(paths, settings, hash_of)
-    store.write_json(memory, now)
-    return listing
+def list_landed(archive: Archive, settings: Settings, hashes: Hashes) -> Listing:
+    """The files in `operations.extracts`. With an archive to go on there may be none."""
+    stored = {extract.path for extract in archive.extracts}
+    paths = [
+        path
+        for path in settings.operations.extracts
+        if path.exists() or path.resolve() not in stored
+    ]
+    if not paths and not archive.in_order():
+        raise InputError("No extracts are named. Name some, or set operations.extracts.")
+    return list_extracts(paths, settings, hashes.of, required=not archive.in_order())
 
 
-def _parse_one(store: Store, settings: Settings, file: tuple[Path, str]) -> Path:
-    path, key = file
-    with store.staging() as staging:
-        parse_into(parsed_folder(store) / key, staging, path, settings)
-    return path
+def read_catalog(store: Store, settings: Settings) -> Catalog:
+    """The catalog of what the folder holds, under these settings. It changes nothing."""
+    stored = Catalog.load(store)
+    if stored.reader == reader_of(settings):
+        return stored
+    archive = read_archive(store)
+    require_whole_copies(store, archive, Hashes(store))
+    with TemporaryDirectory(prefix="rm-pipeline-") as spill:
+        return survey(store.parsed, archive, settings, stored, Path(spill))
 
 
-def _parse(
+def commit(
+    store: Store, settings: Settings, archive: Archive, old: Catalog, catalog: Catalog
+) -> Catalog:
+    """Store an archive and its catalog, and remove what they disown. Needs the lock.
+
+    The archive goes first and the catalog last, so after a kill the next intake does the rest.
+    """
+    catalog = catalog.model_copy(update={"warnings": standing_warnings(archive, catalog, settings)})
+    archive.save(store)
+    if catalog.model_dump_json() == old.model_dump_json() and store.rejected_rows.exists():
+        return catalog
+    for month in old.months | catalog.months:
+        stations = catalog.stations + catalog.unserved(month) if month in catalog.months else []
+        store.keep_only(TABLES, month, stations)
+    _store_rejected_rows(store, catalog)
+    catalog.save(store)
+    used = {extract.key for extract in archive.extracts} | {catalog.facts and catalog.facts.key}
+    for folder in store.parsed.iterdir():
+        if folder.name not in used:
+            store.remove(folder)
+    return catalog
+
+
+def standing_warnings(archive: Archive, catalog: Catalog, settings: Settings) -> list[str]:
+    """What stays wrong or doubtful until the operator acts."""
+    numbered = {extract.number: extract for extract in archive.extracts}
+    unsettled = [
+        each
+        for record in catalog.months.values()
+        for each in record.overruled
+        if archive.answer(numbered[each.winner], numbered[each.loser]) is None
+    ]
+    warnings = order_warnings(unsettled, numbered) + doubling_warnings(archive)
+    return warnings + unapplied_settings(archive, settings)
+
+
+def _decide(
     store: Store,
     settings: Settings,
-    listing: Listing,
-    keys: dict[Path, str],
-    workers: Workers,
-    tell: Tell,
-) -> list[Source]:
-    folder = parsed_folder(store)
-    new = [(path, key) for path, key in keys.items() if parsed_reading(folder / key) is None]
-    for path in workers.map(partial(_parse_one, store, settings), new, multithreaded=True):
-        tell(f"Read {path.name}")
-    sources = []
-    for path, key in keys.items():
-        reading = parsed_reading(folder / key)
-        assert reading is not None
-        sources.append(Source(path=path, sha256=listing.hashes[path], key=key, reading=reading))
-    return sources
+    archive: Archive,
+    old: Catalog,
+    changes: Changes,
+    reread: list[Extract],
+    spill: Path,
+) -> list[str]:
+    """Apply the replacements to the archive, and return what to tell of them."""
+    if not (changes.arrived or changes.moved or reread):
+        return []
+    corrections: Counter[int] = Counter()
+    for record in old.months.values():
+        corrections.update(record.corrected_by)
+
+    def is_a_correction(extract: Extract) -> bool:
+        return corrections[extract.number] >= _CORRECTING_SHARE * extract.reading.rows
+
+    with Warehouse(settings, spill) as warehouse:
+        replacer = Replacer(archive, warehouse, store.parsed, is_a_correction)
+        for extract in reread:
+            replacer.arrive_again(extract)
+        weigh(replacer, changes)
+    return replacer.notes
 
 
 def _facts(
-    store: Store, settings: Settings, reader: Sequence[object]
+    store: Store, settings: Settings, old: Catalog, hashes: Hashes
 ) -> tuple[FactsRecord | None, list[str]]:
     path = settings.outside_facts
     if path is None:
         return None, []
     if not path.is_file():
         return None, [f"The table of outside facts, {path.name}, is missing and was not used."]
-    sha256 = sha256_of(path)
-    record = FactsRecord(name=path.name, sha256=sha256, key=digest("facts", sha256, reader))
-    target = parsed_folder(store) / record.key / "facts.parquet"
-    if not target.exists():
-        store.write(target, read_outside_facts(path, settings).to_parquet())
-    return record, []
-
-
-def _commit(store: Store, old: Catalog, catalog: Catalog) -> None:
-    """What the new catalog disowns goes before it is saved, so a killed run does it all again."""
-    for month in old.months | catalog.months:
-        stations = catalog.stations + catalog.unserved(month) if month in catalog.months else []
-        store.keep_only(TABLES, month, stations)
-    _store_rejected_rows(store, catalog)
-    catalog.save(store)
-
-    used = {source.key for source in catalog.sources}
-    used |= {record.superseded or "" for record in catalog.months.values()}
-    used.add(catalog.facts.key if catalog.facts else "")
-    for folder in parsed_folder(store).iterdir():
-        if folder.name not in used:
-            store.remove(folder)
+    sha256 = hashes.of(path)
+    key = digest("facts", sha256, reader_of(settings))
+    copy = store.parsed / key / "facts.parquet"
+    known = old.facts.checksum if old.facts and old.facts.key == key else None
+    if not copy.exists() or hashes.of(copy) != known:
+        store.write(copy, read_outside_facts(path, settings).to_parquet())
+    return FactsRecord(name=path.name, sha256=sha256, key=key, checksum=hashes.of(copy)), []
 
 
 def _store_rejected_rows(store: Store, catalog: Catalog) -> None:
     """A row that cannot be read has no month or station, so this table has no partitions."""
-    selects = [
-        f"SELECT {literal(source.path.name)} AS file, line, reason, text, "
-        f"{literal(source.sha256)} AS file_sha256 "
-        f"FROM {parquet_scan([parsed_folder(store) / source.key / 'rejected.parquet'])}"
-        for source in catalog.sources
-    ]
+    rows = (
+        "SELECT '' AS file, 0::bigint AS line, '' AS reason, '' AS text, '' AS file_sha256 LIMIT 0"
+    )
+    if sources := [source for source in catalog.files.values() if source.reading.rejected]:
+        names = ", ".join(literal(source.path.name) for source in sources)
+        hashes = ", ".join(literal(source.sha256) for source in sources)
+        rows = (
+            f"SELECT [{names}][file_index::integer + 1] AS file, line, reason, text, "
+            f"[{hashes}][file_index::integer + 1] AS file_sha256 "
+            f"FROM {parquet_scan(store.parsed / source.key / REJECTED for source in sources)} "
+            "ORDER BY file, file_sha256, line"
+        )
     with store.staging() as staging, connect(staging / "spill") as connection:
         staged = staging / "data.parquet"
-        rows = f"FROM ({' UNION ALL '.join(selects)}) ORDER BY file, file_sha256, line"
         connection.execute(f"COPY ({rows}) TO {literal(staged)}")
-        publish(staged, store.rejected_rows)
+        flush(staged)
+        put_in_place(staged, store.rejected_rows)

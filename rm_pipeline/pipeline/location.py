@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from rm_pipeline.config import Settings, load_settings
 from rm_pipeline.errors import InputError
 from rm_pipeline.storage.store import Store
@@ -41,16 +43,25 @@ def remember(store: Store, settings: Settings) -> None:
     store.write(_last_settings(store), settings.model_dump_json(exclude_unset=True).encode())
 
 
+def last_settings(store: Store) -> Settings | None:
+    """The settings of the last run into an output folder, if there was one."""
+    store.check_format()
+    try:
+        settings = Settings.model_validate_json(_last_settings(store).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except ValidationError:
+        raise InputError(f"{_last_settings(store)} is damaged. Run again with --config.") from None
+    return with_operations(settings, out=store.root)
+
+
 def settings_at(place: Path) -> Settings:
     """The settings in a configuration file, or those of the last run into an output folder."""
     if not place.is_dir():
         return load_settings(place)
-    store = Store(place.resolve())
-    store.check_format()
-    if not _last_settings(store).is_file():
-        raise InputError(f"{place} holds no run. Name an output folder or a configuration file.")
-    settings = Settings.model_validate_json(_last_settings(store).read_bytes())
-    return with_operations(settings, out=store.root)
+    if settings := last_settings(Store(place.resolve())):
+        return settings
+    raise InputError(f"{place} holds no run. Name an output folder or a configuration file.")
 
 
 def _last_settings(store: Store) -> Path:

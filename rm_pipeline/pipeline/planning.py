@@ -1,14 +1,14 @@
 """Work out which partitions need computing, and group them into as few runs as possible."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from rm_pipeline.errors import InputError
 from rm_pipeline.intake.catalog import Catalog
 from rm_pipeline.months import shift
-from rm_pipeline.pipeline.engine import out_of_date
 from rm_pipeline.pipeline.ledger import Ledger
-from rm_pipeline.pipeline.step import Step
+from rm_pipeline.pipeline.step import Stations, Step
 from rm_pipeline.pipeline.steps import STEPS
 from rm_pipeline.storage.partitions import Partition, fold
 
@@ -46,44 +46,86 @@ def select_stations(catalog: Catalog, names: Sequence[str] | None) -> list[str]:
     return sorted({known[fold(name)] for name in names}) if names else catalog.stations
 
 
+def out_of_date(ledger: Ledger, step: Step, partitions: Iterable[Partition]) -> set[Partition]:
+    """Those of the partitions, and of the ones made along with them, that need computing."""
+    wanted = set(partitions)
+    if step.counts_every_row:
+        months = {partition.month for partition in wanted}
+        wanted |= {Partition(m, name) for m in months for name in ledger.catalog.unserved(m)}
+    return {partition for partition in wanted if not ledger.is_current(step, partition)}
+
+
+def with_inputs(ledger: Ledger, wanted: Plan) -> Plan:
+    """What is out of date of these partitions, and of all that computing those would read."""
+    asked = {step: set(wanted.get(step, ())) for step in STEPS.values()}
+    work = {}
+    for step in reversed(STEPS.values()):
+        if stale := out_of_date(ledger, step, asked[step]):
+            work[step] = stale
+            for need in step.needs:
+                asked[need.step].update(ledger.inputs(need, stale))
+    return dict(reversed(work.items()))
+
+
 def plan(
     ledger: Ledger,
     months: Collection[str],
     stations: Collection[str],
-    unrecorded: Callable[[Step, Partition], bool] = lambda step, partition: False,
+    unrecorded: Callable[[Step, set[Partition]], set[Partition]] = lambda *_: set(),
 ) -> Plan:
-    """What a run of these months and stations must do. This uses up the ledger.
+    """What a run of these months and stations must do, so that each gets what a full run gives.
 
-    Later months that are already stored are included, since they may depend on these. So are the
-    inputs of pooled models for all stations: a station's fares do not depend on the selection.
+    That takes in the earlier months and the other stations that they read. Later months that have
+    a report are included too, since they may depend on these.
     """
-    later = [month for month in ledger.catalog.months if months and month > min(months)]
-    selected = {Partition(month, station) for month in months for station in stations}
-    selected |= {
-        partition
-        for partition in (Partition(month, station) for month in later for station in stations)
-        if ledger.is_stored(STEPS["fare_schedule"], partition)
-    }
-    wanted = {step: set(selected) for step in STEPS.values()}
-    for step in reversed(STEPS.values()):
-        for need in step.needs:
-            wanted[need.step] |= wanted[step]
-            if need.pooled and not need.own_station_suffices:
-                for month in {partition.month for partition in selected}:
-                    wanted[need.step] |= {Partition(month, s) for s in ledger.catalog.served(month)}
-
-    work = {}
-    for step, partitions in wanted.items():
-        stale = set(out_of_date(ledger, step, sorted(partitions)))
-        ledger.mark_current(step, stale)
-        # A destination that is only counted has no partition key, and goes with the whole month.
-        with_others = {partition.month for partition in stale - partitions}
-        work[step] = {
-            each
-            for each in partitions
-            if each in stale or each.month in with_others or unrecorded(step, each)
+    later = (month for month in ledger.catalog.months if months and month > min(months))
+    months = {*months, *(month for month in later if ledger.store.report_folder(month).exists())}
+    wanted = {
+        step: {
+            Partition(month, station)
+            for month in months
+            for station in {*stations, *(ledger.priced if step.report_files else ())}
         }
+        for step in STEPS.values()
+    }
+    stale, served, work = with_inputs(ledger, wanted), set(ledger.catalog.stations), {}
+    for step, selected in wanted.items():
+        keyed = {each for each in stale.get(step, ()) if each.station in served}
+        # A destination that is only counted has no partition key, and goes with its month.
+        counted = {each.month for each in stale.get(step, set()) - keyed}
+        keyed |= {Partition(month, station) for month in counted for station in stations}
+        work[step] = keyed | unrecorded(step, selected - keyed)
     return {step: partitions for step, partitions in work.items() if partitions}
+
+
+def unmade_inputs(
+    ledger: Ledger, step: Step, partitions: Collection[Partition]
+) -> set[tuple[Step, Partition]]:
+    """The out-of-date inputs that Dagster shows upstream of these, and so a user can select."""
+    required = set()
+    for need in step.needs:
+        if 0 in need.months_back(ledger.settings):
+            read = set(partitions)
+            if need.stations is Stations.SERVED:
+                months = {partition.month for partition in partitions}
+                read = {Partition(m, name) for m in months for name in ledger.catalog.served(m)}
+            required |= {(need.step, partition) for partition in read}
+    return {each for each in required if not ledger.is_current(*each)}
+
+
+def require_inputs(ledger: Ledger, step: Step, partitions: Collection[Partition]) -> None:
+    """Refuse to compute an asset that was selected without its upstream assets."""
+    groups = defaultdict(list)
+    for needed, partition in unmade_inputs(ledger, step, out_of_date(ledger, step, partitions)):
+        state = "out of date" if ledger.is_stored(needed, partition) else "missing"
+        groups[needed.name, partition.month, state].append(partition.station)
+    lines = [
+        f"{name} of {month} is {state} for {', '.join(sorted(stations))}"
+        for (name, month, state), stations in sorted(groups.items())
+    ]
+    if lines:
+        first = f"{step.name} cannot be made yet. Materialise its inputs first:"
+        raise InputError("\n  ".join([first, *lines]))
 
 
 def blocks(work: Plan, station_order: Sequence[str]) -> list[Block]:

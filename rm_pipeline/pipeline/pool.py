@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed, wait
 from contextlib import contextmanager
 from multiprocessing import forkserver
@@ -23,7 +23,7 @@ class PoolWorkers:
 
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], multithreaded: bool = False
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """After a failure the running tasks are waited for, so that none outlives the lock."""
         if multithreaded:
             yield from LocalWorkers().map(function, items)

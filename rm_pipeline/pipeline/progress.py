@@ -31,7 +31,13 @@ def watching(progress: Progress) -> Iterator[None]:
         _WATCHER.reset(token)
 
 
-def advance(step: str, count: int) -> None:
+def tell(message: str) -> None:
     """Tell the watcher, if there is one."""
+    if watcher := _WATCHER.get():
+        watcher.tell(message)
+
+
+def advance(step: str, count: int) -> None:
+    """Move the watcher's count on, if there is one."""
     if watcher := _WATCHER.get():
         watcher.advance(step, count)

@@ -1,13 +1,16 @@
 """What a step of the pipeline declares. Dagster's assets and the ledger both read this."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from datetime import date
+from enum import Enum, auto
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
 from rm_pipeline.config import Settings
+from rm_pipeline.config.declared import Declared
 from rm_pipeline.months import shift
 from rm_pipeline.storage.sql import data_tests
 
@@ -15,21 +18,31 @@ if TYPE_CHECKING:
     from rm_pipeline.pipeline.batch import Batch
 
 
+class Stations(Enum):
+    """Whose partitions of a month a step reads."""
+
+    OWN = auto()
+    SERVED = auto()
+    """All that have a row from the origin in that month."""
+    PRICED = auto()
+    """Those of them that the folder has fares for, in any month."""
+    COUNTED = auto()
+    """Every destination with a row, from any origin."""
+
+
 @dataclass(frozen=True)
 class Need:
-    """Partitions of another step that a step reads.
-
-    Those of the same month must be up to date, or the step refuses to run. Those of earlier
-    months are used where they are up to date, and are otherwise a stated absence.
-    """
+    """Partitions of another step that a step reads. It never runs on only some of them."""
 
     step: "Step"
-    pooled: bool = False
-    """Whether it reads all the month's stations, rather than its own."""
+    stations: Stations = Stations.OWN
     months_back: Callable[[Settings], range] = lambda _: range(1)
     """How many months earlier the partitions lie; 0 is the same month."""
-    own_station_suffices: bool = False
-    """Whether a pooled read takes the other stations only where they are up to date."""
+
+    @property
+    def pooled(self) -> bool:
+        """Whether it reads other stations than its own."""
+        return self.stations is not Stations.OWN
 
     def months(self, month: str, settings: Settings) -> list[str]:
         """The months read for `month`, oldest first."""
@@ -47,13 +60,17 @@ class Step:
     """The first is the main one."""
     compute: Callable[["Batch"], None]
     needs: tuple[Need, ...] = ()
+    settings: tuple[str, ...] = ()
+    """All that it reads, as `Declared` names them. It is given no others."""
+    departures: Callable[[str, Settings], tuple[date, date]] = lambda *_: (date.min, date.max)
+    """The first and last departure that it prices for a month. Other frozen dates do not count."""
     counts_every_row: bool = False
     """Whether it also covers destinations that only other origins serve."""
     reads_outside_facts: bool = False
     report_files: tuple[str, ...] = ()
     """Files that it writes in the month's report folder."""
 
-    @property
+    @cached_property
     def pooled(self) -> bool:
         """Whether one computation serves all of a month's stations."""
         return any(need.pooled for need in self.needs)
@@ -62,3 +79,7 @@ class Step:
     def data_tests(self) -> dict[str, str]:
         """The SQL tests that its tables pass before they are stored, with their claims."""
         return {name: claim for table in self.tables for name, claim in data_tests(table).items()}
+
+    def declared(self, month: str, stations: Collection[str], settings: Settings) -> Declared:
+        """The settings that it may read for these stations of a month."""
+        return Declared(self.settings, stations, self.departures(month, settings))

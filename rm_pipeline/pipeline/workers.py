@@ -1,6 +1,6 @@
 """Where tasks run: on this machine, or on a Dask cluster that shares the folders."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Protocol, TypeVar
@@ -22,7 +22,7 @@ class Workers(Protocol):
 
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], multithreaded: bool = False
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """`multithreaded` says that one call already keeps a machine's cores busy."""
 
 
@@ -39,7 +39,7 @@ class LocalWorkers:
 
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], multithreaded: bool = False
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """One after another."""
         return (call(function, item) for item in items)
 

@@ -20,7 +20,7 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 @dataclass(frozen=True)
 class MonthResults:
-    """One month's stored results, for the stations that are up to date."""
+    """One month's stored results, for the stations that are priced."""
 
     month: str
     settings: Settings

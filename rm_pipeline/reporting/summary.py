@@ -33,7 +33,7 @@ def summarise(results: MonthResults) -> dict[str, Any]:
     warnings = list(results.warnings)
     if results.stations_not_run:
         warnings.append(
-            f"The figures leave out {', '.join(results.stations_not_run)}: not run, or out of date."
+            f"The figures leave out {', '.join(results.stations_not_run)}: not priced in any run."
         )
     outcomes = results.row_accounting.groupby("outcome")["rows"].sum()
     return {

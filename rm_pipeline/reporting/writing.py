@@ -10,11 +10,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rm_pipeline.months import WEEKDAYS, month_name
 from rm_pipeline.reporting import exports, extensions, formats, model_tables
+from rm_pipeline.reporting.files import REPORT_FILES
 from rm_pipeline.reporting.results import MonthResults
 from rm_pipeline.reporting.stations import station_views, table_days
 from rm_pipeline.reporting.summary import summarise
 
-REPORT_FILES = ("index.html", "fares.csv", "price_test.csv", "summary.json")
 _REJECTED_ROWS_SHOWN = 50
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from rm_pipeline.errors import DamagedFileError
 from rm_pipeline.storage.partitions import Partition
 
 _PROVENANCE_KEY = "rm_pipeline"
@@ -26,6 +27,7 @@ def table_writer(path: Path, schema: pa.Schema, provenance: str) -> Iterator[pq.
             file,
             bare,
             store_schema=False,
+            write_page_checksum=True,
             store_decimal_as_integer=True,
             # Ids never repeat, and only dates are worth skipping by.
             use_dictionary=[name for name in bare.names if name != "reservation_id"],
@@ -59,23 +61,52 @@ def split_rows(
                 writer.write_batch(rows.slice(end - count, count))
 
 
-def _open(path: Path) -> pq.ParquetFile:
+@contextmanager
+def _open(path: Path) -> Iterator[pq.ParquetFile]:
     """Most partitions are tiny, so handing reads to other threads costs more than it saves."""
-    return pq.ParquetFile(pa.OSFile(str(path)), pre_buffer=False)
+    with pa.OSFile(str(path)) as file:
+        try:
+            yield pq.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+            # pyarrow reports damage as an OSError too, but without the system's error number.
+            if getattr(error, "errno", None):
+                raise
+            raise DamagedFileError(path) from error
 
 
 def read_provenance(path: Path) -> dict[str, Any] | None:
     """How the file was made, with its number of `rows`; `None` if it is absent or damaged."""
     try:
-        footer = _open(path).metadata
-        return {**json.loads(footer.metadata[_PROVENANCE_KEY.encode()]), "rows": footer.num_rows}
-    except (FileNotFoundError, pa.ArrowInvalid, KeyError, TypeError):
+        with _open(path) as file:
+            footer = file.metadata
+            stated = json.loads(footer.metadata[_PROVENANCE_KEY.encode()])
+            return {**stated, "fingerprint": stated["fingerprint"], "rows": footer.num_rows}
+    except (
+        FileNotFoundError,
+        NotADirectoryError,
+        DamagedFileError,
+        ValueError,
+        KeyError,
+        TypeError,
+    ):
         return None
+
+
+def verify(path: Path) -> None:
+    """Read a whole file in bounded memory, and raise `DamagedFileError` if that fails."""
+    with _open(path) as file:
+        for _ in file.iter_batches(use_threads=False):
+            pass
+
+
+def _read(path: Path) -> pa.Table:
+    with _open(path) as file:
+        return file.read(use_threads=False)
 
 
 def read_frame(files: Mapping[Partition, Path], schema: pa.Schema) -> pd.DataFrame:
     """Partitions of a table as one frame, with `month` and `station`, and money as floats."""
-    tables = [_open(path).read(use_threads=False) for path in files.values()]
+    tables = [_read(path) for path in files.values()]
     table = pa.concat_tables(tables).combine_chunks() if tables else schema.empty_table()
     rows = np.repeat(np.arange(len(tables)), [len(part) for part in tables])
     columns = {
@@ -89,5 +120,6 @@ def read_frame(files: Mapping[Partition, Path], schema: pa.Schema) -> pd.DataFra
 
 def first_rows(path: Path, count: int) -> list[dict[str, Any]]:
     """The first rows of a file, without reading the rest."""
-    batches = _open(path).iter_batches(batch_size=count, use_threads=False)
-    return next((batch.to_pylist() for batch in batches), [])
+    with _open(path) as file:
+        batches = file.iter_batches(batch_size=count, use_threads=False)
+        return next((batch.to_pylist() for batch in batches), [])

@@ -1,6 +1,6 @@
 """Run the SELECT files of `dbt_like_sql/` on an in-memory DuckDB connection."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from types import TracebackType
@@ -76,6 +76,14 @@ def data_tests(table: str) -> dict[str, str]:
     }
 
 
+_VARIABLES: dict[str, Callable[[Settings], str]] = {
+    "origin": lambda settings: literal(settings.origin),
+    "fare_class": lambda settings: literal(settings.fare_class),
+    "horizon": lambda settings: str(settings.horizon),
+    "max_step": lambda settings: repr(settings.fares.max_step),
+}
+
+
 class Warehouse:
     """Resolves `ref()` to a given source where there is one, and else to the model's file.
 
@@ -85,12 +93,7 @@ class Warehouse:
     def __init__(self, settings: Settings, spill_folder: Path | None = None) -> None:
         self.connection = connect(spill_folder)
         self._sources: dict[str, str] = {}
-        self._variables: Mapping[str, str] = {
-            "origin": literal(settings.origin),
-            "fare_class": literal(settings.fare_class),
-            "horizon": str(settings.horizon),
-            "max_step": repr(settings.fares.max_step),
-        }
+        self._settings = settings
 
     def __enter__(self) -> Self:
         return self
@@ -118,9 +121,14 @@ class Warehouse:
             return self._sources[name]
         return _template(name).render(
             ref=lambda other: f"(\n{self.compile(other)}\n)",
-            var=self._variables.__getitem__,
+            var=lambda name: _VARIABLES[name](self._settings),
             same_word=same_word,
         )
+
+    def records(self, name: str) -> list[dict[str, Any]]:
+        """The rows of a small model."""
+        result = self.query(name)
+        return [dict(zip(result.columns, row, strict=True)) for row in result.fetchall()]
 
     def query(self, name: str) -> duckdb.DuckDBPyRelation:
         """The model's rows."""

@@ -11,10 +11,10 @@ from uuid import uuid4
 from filelock import FileLock, Timeout
 
 from rm_pipeline.errors import InputError
-from rm_pipeline.storage.atomic import write_atomically
+from rm_pipeline.storage.atomic import remove_folder, write_atomically
 from rm_pipeline.storage.partitions import Partition, station_key
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,23 @@ class Store:
 
     @property
     def state(self) -> Path:
-        """The pipeline's own files: the catalog, parsed extracts and the lock."""
+        """The pipeline's own files: the archive of extracts, the catalog and the lock."""
         return self.root / ".state"
 
     @property
     def scratch(self) -> Path:
         """Files being written. Whatever a killed run left here is removed by the next."""
         return self.state / "scratch"
+
+    @property
+    def parsed(self) -> Path:
+        """The rows of every extract that was read, each in a folder named by its key."""
+        return self.state / "parsed"
+
+    @property
+    def published(self) -> Path:
+        """Every version of the files that operators load."""
+        return self.root / "published"
 
     @property
     def rejected_rows(self) -> Path:
@@ -43,15 +53,25 @@ class Store:
         month, key = partition.month, station_key(partition.station)
         return self.root / table / f"month={month}" / f"station={key}" / "data.parquet"
 
+    def stored_months(self) -> list[str]:
+        """The months that have bookings among the tables."""
+        folders = (self.root / "raw_bookings").glob("month=????-??")
+        return sorted(folder.name.removeprefix("month=") for folder in folders)
+
+    def stored_keys(self, table: str) -> set[str]:
+        """The keys of the stations that have a partition of this table, in any month."""
+        folders = (self.root / table).glob("month=*/station=*")
+        return {folder.name.removeprefix("station=") for folder in folders}
+
     def report_folder(self, month: str) -> Path:
         """Where a month's page, fares and summary go."""
         return self.root / "reports" / month
 
-    def check_format(self) -> None:
-        """Refuse a folder that this release cannot read."""
+    def check_format(self) -> int:
+        """The folder's format version, unless this release cannot read it."""
         stamp = self.root / "format.json"
         if not stamp.exists():
-            return
+            return FORMAT_VERSION
         try:
             version = int(json.loads(stamp.read_bytes())["format_version"])
         except (ValueError, KeyError, TypeError):
@@ -64,10 +84,14 @@ class Store:
                 f"{self.root} has format version {version}, and this release reads up to "
                 f"{FORMAT_VERSION}. Upgrade rm-pipeline, or choose another output folder."
             )
+        return version
 
-    @contextmanager
-    def lock(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
-        """Be the only writer. Re-entrant; the system releases the lock of a killed process."""
+    def stamp_format(self) -> None:
+        """Mark the folder as being of this release's format, which earlier releases refuse."""
+        self.write_json(self.root / "format.json", {"format_version": FORMAT_VERSION})
+
+    def create(self) -> None:
+        """Make the folder, unless it is there, or cannot be used."""
         self.check_format()
         try:
             self.state.mkdir(parents=True, exist_ok=True)
@@ -76,6 +100,11 @@ class Store:
                 f"Cannot use {self.root} as the output folder: {error.strerror}. "
                 "Choose a folder that you can write to."
             ) from None
+
+    @contextmanager
+    def lock(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
+        """Be the only writer. Re-entrant; the system releases the lock of a killed process."""
+        self.create()
         lock = FileLock(self.state / "lock", is_singleton=True)
         try:
             lock.acquire(timeout=0)
@@ -85,20 +114,25 @@ class Store:
         try:
             if lock.lock_counter == 1:
                 shutil.rmtree(self.scratch, ignore_errors=True)
-                self.write_json(self.root / "format.json", {"format_version": FORMAT_VERSION})
+                if self.check_format() == FORMAT_VERSION:
+                    self.stamp_format()
             yield
         finally:
             lock.release()
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
-        """A private folder on the store's file system."""
+        """A private folder on the store's file system, and the only place where workers write.
+
+        Only the holder of the lock moves files from here into the store. So a task that outlives
+        its run, as one on a Dask worker can, finds this folder gone and changes nothing.
+        """
         folder = self.scratch / uuid4().hex
         folder.mkdir(parents=True)
         try:
             yield folder
         finally:
-            shutil.rmtree(folder, ignore_errors=True)
+            self.remove(folder)
 
     def write(self, target: Path, content: bytes) -> None:
         """Replace a file atomically."""
@@ -109,10 +143,8 @@ class Store:
         self.write(target, (json.dumps(document, indent=2) + "\n").encode())
 
     def remove(self, folder: Path) -> None:
-        """Remove a folder in one step, so that a kill cannot leave half of it."""
-        if folder.exists():
-            with self.staging() as trash:
-                folder.rename(trash / "removed")
+        """Remove a folder in one step."""
+        remove_folder(folder, self.scratch)
 
     def keep_only(self, tables: Collection[str], month: str, stations: Collection[str]) -> None:
         """Remove the month's partitions for other stations; with none, the report too."""

@@ -5,7 +5,7 @@ from rm_pipeline.config import load_settings
 from rm_pipeline.months import between
 from rm_pipeline.pipeline.steps import STEPS
 from tests.orchestration.server import configure, serving
-from tests.support import assert_same_bytes, cli, simulate, wait_for
+from tests.support import assert_same_bytes, cli, simulate, stored_bytes, wait_for
 
 pytestmark = pytest.mark.servers
 SLOW = pytest.mark.slow
@@ -61,6 +61,25 @@ def test_twelve_months_of_eight_stations(tmp_path):
         assert finished(server, backfill_id) == "COMPLETED_SUCCESS"
         assert (len(keys), server.instance.get_runs_count()) == (96, 8)
         assert_complete_and_in_order(server, keys, config)
+
+
+@SLOW
+def test_three_chosen_months_of_five_take_three_runs_and_get_a_full_runs_answer(tmp_path):
+    months = between("2009-01", "2009-05")
+    simulate(tmp_path / "landing", months, scale=0.03)
+    config = configure(tmp_path)
+    with serving(config) as server:
+        backfill_id, keys = backfill(server, months[1:4])
+        assert finished(server, backfill_id) == "COMPLETED_SUCCESS"
+        assert (len(keys), server.instance.get_runs_count()) == (9, 3)
+        for name in STEPS:
+            assert server.instance.get_materialized_partitions(dg.AssetKey(name)) == set(keys)
+    cli("run", tmp_path / "landing", "--out", tmp_path / "direct", "--config", config)
+    found, wanted = stored_bytes(server.out), stored_bytes(tmp_path / "direct")
+    chosen = {name for name in wanted if any(month in name for month in months[1:4])}
+    assert chosen <= found.keys()
+    assert [name for name in found if found[name] != wanted[name] or months[4] in name] == []
+    assert sorted(path.name for path in server.out.glob("reports/*")) == months[1:4]
 
 
 @pytest.mark.parametrize("stations", [3, pytest.param(15, marks=SLOW)])

@@ -1,17 +1,23 @@
 import importlib
+import re
+import shutil
 import sys
 
 import dagster as dg
 import pytest
 import yaml
 
+from rm_pipeline.orchestration import shortcuts
 from rm_pipeline.orchestration.build import build_definitions
-from rm_pipeline.orchestration.partitions import RANGE_END, RANGE_START
+from rm_pipeline.orchestration.instance import open_instance
+from rm_pipeline.orchestration.launch import launch
+from rm_pipeline.orchestration.partitions import RANGE_END, RANGE_START, key_of
 from rm_pipeline.orchestration.resource import Pipeline
-from rm_pipeline.pipeline.location import remember, with_operations
+from rm_pipeline.pipeline.progress import Progress
 from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.storage.partitions import Partition
 from rm_pipeline.storage.store import Store
-from tests.support import ROOT
+from tests.support import ROOT, assert_same_bytes, table
 
 
 def test_the_workspace_loads_described_assets_with_no_configuration(tmp_path, monkeypatch):
@@ -21,8 +27,10 @@ def test_the_workspace_loads_described_assets_with_no_configuration(tmp_path, mo
     monkeypatch.delitem(sys.modules, name, raising=False)
     defs = importlib.import_module(name).defs
     dg.Definitions.validate_loadable(defs)
-    assert len(defs.assets) == len(STEPS)
-    for asset in defs.assets:
+    assert {
+        key.to_user_string() for key in defs.resolve_asset_graph().materializable_asset_keys
+    } == set(STEPS)
+    for asset in map(defs.resolve_assets_def, STEPS):
         (spec,) = asset.specs
         assert [part.name for part in asset.partitions_def.partitions_defs] == ["month", "station"]
         assert all(column.description for column in spec.metadata["dagster/column_schema"].columns)
@@ -33,9 +41,6 @@ def test_the_workspace_loads_described_assets_with_no_configuration(tmp_path, mo
 
 @pytest.fixture
 def materialise(rerunnable):
-    remember(
-        Store(rerunnable.out), with_operations(rerunnable.settings, extracts=(rerunnable.extracts,))
-    )
     job = build_definitions(Pipeline(config=str(rerunnable.out))).resolve_job_def("refresh")
     with dg.DagsterInstance.from_config(str(rerunnable.out / ".dagster")) as instance:
         yield lambda names, **options: job.execute_in_process(
@@ -73,3 +78,76 @@ def test_a_run_that_gets_part_of_its_range_fails(materialise, monkeypatch):
         ["demand_model"], tags={RANGE_START: "2009-03|NYP", RANGE_END: "2009-04|NYP"}
     )
     assert "only part of its partition range" in failure(result)
+
+
+def test_one_partition_makes_the_earlier_month_that_it_reads(rerunnable, undisturbed, materialise):
+    for folder in rerunnable.out.glob("*/month=2009-03"):
+        shutil.rmtree(folder)
+    (lost := rerunnable.out / "backtest/month=2009-04/station=NYP/data.parquet").unlink()
+    result = materialise(["backtest"], partition_key="2009-04|NYP")
+    assert lost.read_bytes() == (undisturbed.out / lost.relative_to(rerunnable.out)).read_bytes()
+    made = {
+        (e.asset_key.to_user_string(), e.partition)
+        for e in result.get_asset_materialization_events()
+    }
+    assert {("fare_schedule", "2009-03|NYP"), ("backtest", "2009-04|NYP")} <= made
+    assert ("fare_schedule", "2009-03|PHL") not in made
+
+
+def test_the_lineage_leads_from_the_backtest_to_last_months_fares(rerunnable):
+    graph = build_definitions(Pipeline(config=str(rerunnable.out))).resolve_asset_graph()
+    backtest, earlier = dg.AssetKey("backtest"), dg.AssetKey("earlier_fare_schedule")
+    assert graph.get(earlier).parent_keys == {dg.AssetKey("fare_schedule")}
+    partitions = graph.get(backtest).partitions_def
+    with dg.DagsterInstance.from_config(str(rerunnable.out / ".dagster")) as instance:
+        read = graph.get_partition_mapping(
+            backtest, earlier
+        ).get_upstream_mapped_partitions_result_for_partitions(
+            partitions.empty_subset().with_partition_keys([key_of(Partition("2009-04", "NYP"))]),
+            partitions,
+            partitions,
+            dynamic_partitions_store=instance,
+        )
+    assert list(read.partitions_subset.get_partition_keys()) == ["2009-03|NYP"]
+
+
+def test_the_manuals_own_assets_get_their_partitions_frames(rerunnable, monkeypatch):
+    manual = (ROOT / "docs" / "operations.md").read_text(encoding="utf-8")
+    (example,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    monkeypatch.setenv("RM_PIPELINE_CONFIG", str(rerunnable.out))
+    monkeypatch.delitem(sys.modules, "rm_pipeline.definitions", raising=False)
+    exec(example, names := {})
+    dg.Definitions.validate_loadable(defs := names["defs"])
+    job = defs.resolve_implicit_global_asset_job_def()
+    with dg.DagsterInstance.from_config(str(rerunnable.out / ".dagster")) as instance:
+
+        def output(name, **options):
+            selection = {"asset_selection": [dg.AssetKey(name)], "instance": instance}
+            return job.execute_in_process(**selection, **options).output_for_node(name)
+
+        stored = table(rerunnable.out, "fare_schedule").query(
+            "month == '2009-04' and station == 'NYP'"
+        )
+        fares = output("fares_to_load", partition_key="2009-04|NYP")
+        assert fares.fare.tolist() == stored.query("method == 'recommended'").fare.tolist() != []
+        assert set(fares.month + fares.station) == {"2009-04NYP"}
+        assert output("decisions").sum() == len(table(rerunnable.out, "fare_summary"))
+
+        (rerunnable.out / "fare_schedule/month=2009-04/station=NYP/data.parquet").unlink()
+        with pytest.raises(Exception, match="fare_schedule is not materialised for NYP in 2009-04"):
+            output("fares_to_load", partition_key="2009-04|NYP")
+
+
+def test_a_run_falls_back_to_the_public_api_when_dagsters_internals_change(
+    rerunnable, undisturbed, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, "rm_pipeline.orchestration.event_log", None)
+    monkeypatch.setattr(shortcuts, "_accumulate", lambda context, _: context.no_longer_there)
+    shutil.rmtree(rerunnable.out / "demand_model")
+    launch(Pipeline(config=str(rerunnable.out)).settings(), None, None, Progress())
+    assert_same_bytes(rerunnable.out, undisturbed.out)
+    with open_instance(Store(rerunnable.out)) as instance:
+        assert type(instance.event_log_storage).__module__.startswith("dagster.")
+        records = instance.fetch_materializations(dg.AssetKey("demand_model"), limit=6).records
+        assert {record.run_id for record in records} == {instance.get_runs()[0].run_id}
+    assert all(record.asset_materialization.metadata["computed"].value for record in records)

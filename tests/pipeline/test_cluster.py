@@ -1,12 +1,21 @@
 """A real Dask scheduler and two workers on loopback."""
 
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from threading import Event
 
 import pytest
 from distributed import Client
 
+from rm_pipeline.intake.catalog import Catalog
+from rm_pipeline.pipeline.cluster import ClusterWorkers
+from rm_pipeline.pipeline.engine import refresh
+from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.storage.partitions import Partition
+from rm_pipeline.storage.store import Store
 from tests.support import COMMAND, assert_same_tables, cli, free_port, wait_for
 
 pytestmark = pytest.mark.servers
@@ -59,3 +68,39 @@ def test_an_unreachable_scheduler_is_a_clear_error(undisturbed, tmp_path):
     address = f"tcp://127.0.0.1:{free_port()}"
     done = cli("run", undisturbed.extracts, "--out", tmp_path, "--scheduler", address, status=2)
     assert f"Cannot reach the Dask scheduler at {address}" in done.stderr
+
+
+def test_a_task_that_outlives_its_failed_run_writes_nothing(rerunnable, monkeypatch):
+    """Dask cannot stop a running task. Here one is held until its run has let go of the lock."""
+    run, step = rerunnable, STEPS["demand_model"]
+    shutil.rmtree(run.out / "demand_model")
+    started, released, ended, compute = Event(), Event(), Event(), step.compute
+
+    def fail_or_linger(batch):
+        if batch.month == "2009-03":
+            assert started.wait(60)
+            raise RuntimeError("one task fails")
+        started.set()
+        released.wait(60)
+        try:
+            compute(batch)
+        finally:
+            ended.set()
+
+    monkeypatch.setitem(vars(step), "compute", fail_or_linger)
+    store = Store(run.out)
+    ledger = Ledger(store, run.settings, Catalog.load(store))
+    partitions = [Partition(month, "NYP") for month in ledger.catalog.months]
+    options = {
+        "processes": False,
+        "n_workers": 1,
+        "threads_per_worker": 2,
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with Client(set_as_default=False, **options) as client:
+        with pytest.raises(RuntimeError, match="one task fails"), store.lock():
+            list(refresh(ledger, step, partitions, ClusterWorkers(client, []), print))
+        before = sorted(run.out.rglob("*"))
+        released.set()
+        assert ended.wait(60)
+    assert sorted(run.out.rglob("*")) == before

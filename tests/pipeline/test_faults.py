@@ -1,8 +1,11 @@
 """Kill a run, fail a write and race two runs."""
 
 import errno
+import os
 import resource
+import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 import dagster as dg
@@ -10,7 +13,20 @@ import psutil
 import pyarrow.parquet as pq
 import pytest
 
-from tests.support import COMMAND, assert_same_bytes, cli, run_steps, stored_bytes, wait_for
+from rm_pipeline.orchestration.build import build_definitions
+from rm_pipeline.orchestration.resource import Pipeline
+from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.storage.store import Store
+from tests.support import (
+    COMMAND,
+    assert_same_bytes,
+    cli,
+    run_steps,
+    stored_bytes,
+    table,
+    wait_for,
+    write_extract,
+)
 
 
 def arguments(run, out):
@@ -50,13 +66,17 @@ def test_a_run_killed_again_and_again_ends_as_an_undisturbed_one(undisturbed, tm
         assert len(instance.get_materialized_partitions(dg.AssetKey("fare_schedule"))) == 6
 
 
-@pytest.mark.parametrize("failing", ["rows.parquet", "catalog.json", "row_accounting", "fares.csv"])
+@pytest.mark.parametrize(
+    "failing",
+    ["rows.parquet", "archive.json", "months.json", "row_accounting", "fares.csv", "summary.json"],
+)
 def test_a_full_disk_at_any_write_loses_nothing(rerunnable, undisturbed, monkeypatch, failing):
     """The failed run had other data, so a result of it that passed for current would show."""
     run, replace = rerunnable, Path.replace
     april = run.extracts / "simulated-2009-04.csv"
     original = april.read_bytes()
-    april.write_bytes(b"".join(original.splitlines(keepends=True)[:-50]))
+    lines = original.splitlines(keepends=True)
+    april.write_bytes(b"".join(lines[:500] + lines[550:]))
 
     def full_disk(self, target):
         if failing in str(target.relative_to(run.out)):
@@ -90,3 +110,62 @@ def test_two_runs_on_one_folder_both_finish_with_the_right_results(undisturbed, 
     with start(undisturbed, tmp_path) as one, start(undisturbed, tmp_path) as other:
         assert (one.wait(), other.wait()) == (0, 0)
     assert_same_bytes(tmp_path, undisturbed.out)
+
+
+def test_a_failed_run_marks_its_partitions_as_failed_until_the_next_mends_them(rerunnable):
+    run = rerunnable
+    shutil.rmtree(run.out / "backtest")
+    (run.out / "backtest").write_text("A file where the table's folder belongs.")
+
+    def statuses():
+        defs = build_definitions(Pipeline(config=str(run.out)))
+        keys = [f"2009-0{month}|NYP" for month in (3, 4)]
+        partitions = defs.resolve_assets_def("backtest").partitions_def
+        with dg.DagsterInstance.from_config(str(run.out / ".dagster")) as instance:
+            found = (
+                instance.get_status_by_partition(dg.AssetKey(n), keys, partitions) for n in STEPS
+            )
+            return {
+                name: {s.name for s in each.values()}
+                for name, each in zip(STEPS, found, strict=True)
+            }
+
+    cli(*arguments(run, run.out), status=1)
+    whole = {name: {"MATERIALIZED"} for name in STEPS}
+    assert statuses() == whole | {"backtest": {"FAILED"}}
+    # The files are mended without Dagster, which must still come to show it.
+    (run.out / "backtest").unlink()
+    run_steps([run.extracts], run.out, run.settings)
+    cli(*arguments(run, run.out))
+    assert statuses() == whole
+
+
+def test_hundreds_of_extracts_need_few_open_files_and_any_folder_name_will_do(tmp_path):
+    for number in range(300):
+        rows = [
+            (n, "WAS", "NYP", "business", "2009-03-18", "2009-03-20", number)
+            for n in (number, number + 1)
+        ]
+        write_extract(tmp_path / "in" / f"{number:03d}.csv", rows)
+
+    def few_files():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
+
+    out = tmp_path / "what? a%20b #1"
+    cli("run", tmp_path / "in", "--out", out, preexec_fn=few_files)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", out.name]
+    assert list(out.glob(".dagster/history/runs.db"))
+    assert sorted(table(out.rename(tmp_path / "out"), "reservations").fare) == [*range(1, 300), 299]
+
+
+def test_the_reports_may_lie_on_another_file_system(rerunnable, undisturbed):
+    memory, run = Path("/dev/shm"), rerunnable
+    if not os.access(memory, os.W_OK) or memory.stat().st_dev == run.out.stat().st_dev:
+        pytest.skip("there is no second file system to write to")
+    with tempfile.TemporaryDirectory(dir=memory) as elsewhere:
+        shutil.rmtree(run.out / "reports")
+        (run.out / "reports").symlink_to(elsewhere)
+        run_steps([run.extracts], run.out, run.settings)
+        assert stored_bytes(Path(elsewhere)) == stored_bytes(undisturbed.out / "reports") != {}
+        Store(run.out).keep_only(["report"], "2009-03", [])
+        assert [path.name for path in Path(elsewhere).iterdir()] == ["2009-04"]

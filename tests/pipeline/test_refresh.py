@@ -7,18 +7,16 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from rm_pipeline.errors import DataTestError, InputError
+from rm_pipeline.errors import DataTestError, InputError, UndeclaredSettingError
 from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.pipeline.engine import refresh
 from rm_pipeline.pipeline.ledger import Ledger
-from rm_pipeline.pipeline.planning import blocks
+from rm_pipeline.pipeline.planning import blocks, require_inputs
 from rm_pipeline.pipeline.steps import STEPS
-from rm_pipeline.pipeline.workers import LocalWorkers
 from rm_pipeline.storage.partitions import Partition
+from rm_pipeline.storage.published import offers
 from rm_pipeline.storage.store import Store
 from rm_pipeline.version import code_version
 from tests.support import (
-    EXTRACTS,
     assert_same_bytes,
     assert_same_tables,
     run_steps,
@@ -77,15 +75,13 @@ def test_a_correction_that_moves_a_booking_updates_both_months(rerunnable):
     assert table(run.out, "row_accounting").query("outcome == 'superseded'").rows.tolist() == [1]
 
 
-def test_a_station_or_month_that_a_rewritten_file_no_longer_has_is_removed(rerunnable):
+def test_a_station_that_a_rewritten_file_no_longer_has_is_removed(rerunnable):
     run = rerunnable
-    run_steps([run.extracts], run.out, run.settings)
     gone = table(run.out, "reservations").station.iloc[0]
-    edit(run.extracts / APRIL, lambda rows: rows[rows.destination != gone])
-    (run.extracts / MARCH).write_bytes((run.extracts / APRIL).read_bytes())
-    run_steps([run.extracts], run.out, run.settings)
-    assert [name for name in stored_bytes(run.out) if "2009-03" in name or gone in name] == []
-    assert set(table(run.out, "backtest").fitted_on) == {"2009-04"}
+    for name in MARCH, APRIL:
+        edit(run.extracts / name, lambda rows: rows[rows.destination != gone])
+    run_steps([run.extracts], run.out, run.settings, until="raw_bookings")
+    assert [name for name in stored_bytes(run.out) if gone in name] == []
 
 
 def test_months_can_arrive_one_at_a_time_in_any_order(undisturbed, tmp_path):
@@ -96,13 +92,68 @@ def test_months_can_arrive_one_at_a_time_in_any_order(undisturbed, tmp_path):
     assert_same_bytes(tmp_path, undisturbed.out)
 
 
-def test_replacing_a_month_from_another_file_is_announced(rerunnable, tmp_path):
-    told = []
+def test_a_month_alone_gets_the_fares_of_a_full_run_after_a_change_of_settings(
+    rerunnable, tmp_path
+):
     run = rerunnable
-    run_steps(
-        [EXTRACTS / "clean.csv"], run.out, run.settings, until="reservations", tell=told.append
-    )
-    assert f"Warning: 2009-03 no longer uses {MARCH}" in told[-1]
+    settings = run.settings.model_copy(update={"horizon": 6})
+    computed = run_steps([run.extracts], run.out, settings, months=("2009-04", "2009-04"))
+    assert months(computed["daily_aggregates"]) == {"2009-03", "2009-04"}
+    assert months(computed["report"]) == {"2009-04"}
+    run_steps([run.extracts], tmp_path / "full", settings)
+    found, wanted = stored_bytes(run.out), stored_bytes(tmp_path / "full")
+    assert [name for name in wanted if "2009-04" in name and found[name] != wanted[name]] == []
+
+
+def test_freezing_a_date_remakes_only_what_prices_it_and_the_report_keeps_its_stations(rerunnable):
+    run = rerunnable
+    frozen = {"stations": {"phl": {"frozen_dates": ["2009-05-04"]}}}
+    settings = type(run.settings)(**run.settings.model_dump() | frozen)
+    computed = run_steps([run.extracts], run.out, settings, stations=["PHL"])
+    assert not computed.keys() & {"raw_bookings", "reservations", "choice_model", "demand_model"}
+    fares = pd.read_csv(run.out / "reports/2009-04/fares.csv")
+    assert fares.station.nunique() == 3
+    assert set(fares.query("decision == 'frozen'").station) == {"PHL"}
+
+    frozen["stations"]["NYP"] = {"frozen_dates": ["2010-12-25"]}
+    settings = type(run.settings)(**run.settings.model_dump() | frozen)
+    assert run_steps([run.extracts], run.out, settings) == {}
+
+
+def test_a_new_station_leaves_nothing_to_do_after_one_run(rerunnable):
+    run = rerunnable
+    row = ("X", "WAS", "NEW", "business", "2009-04-18", "2009-04-20", 100)
+    write_extract(run.extracts / "z.csv", [row])
+    run_steps([run.extracts], run.out, run.settings)
+    assert run_steps([run.extracts], run.out, run.settings) == {}
+
+
+def test_a_step_that_reads_an_undeclared_setting_fails(rerunnable, monkeypatch):
+    step = STEPS["demand_model"]
+    monkeypatch.setitem(vars(step), "settings", ("horizon",))
+    with pytest.raises(UndeclaredSettingError, match=r"Settings\.demand"):
+        run_steps([rerunnable.extracts], rerunnable.out, rerunnable.settings)
+
+
+def test_every_version_of_the_fares_is_kept_as_it_was_offered(rerunnable):
+    run, store = rerunnable, Store(rerunnable.out)
+    fares, original = run.out / "reports/2009-04/fares.csv", (run.extracts / APRIL).read_bytes()
+    first = fares.read_bytes()
+    before = {path: path.read_bytes() for path in store.published.rglob("*.*")}
+    edit(run.extracts / APRIL, lambda rows: rows.assign(fare=rows.fare.astype(float) * 2))
+    run_steps([run.extracts], run.out, run.settings)
+    second = fares.read_bytes()
+    (run.extracts / APRIL).write_bytes(original)
+    run_steps([run.extracts], run.out, run.settings)
+
+    found = offers(store, "2009-04", "fares.csv")
+    assert [offer.path.read_bytes() for offer in found] == [first, second, first] != [first] * 3
+    assert len(list(store.published.glob("2009-04/*/fares.csv"))) == 2
+    assert len(offers(store, "2009-03", "fares.csv")) == 1
+    assert {path: path.read_bytes() for path in before} == before
+    record = json.loads(found[0].path.with_name("offered-1.json").read_text())
+    assert {"name": APRIL, "sha256": hashlib.sha256(original).hexdigest()} in record["input_files"]
+    assert (record["settings"]["horizon"], record["code_version"]) == (8, code_version())
 
 
 def test_a_stations_fares_do_not_depend_on_the_selection(undisturbed, tmp_path):
@@ -134,12 +185,36 @@ def test_new_settings_take_effect_without_parsing_again(rerunnable):
     assert summary(run.out, "2009-04")["fares_for"] == "2009-06"
 
 
-def test_a_deleted_or_damaged_file_is_made_again(rerunnable, undisturbed):
-    (rerunnable.out / "reports" / "2009-03" / "fares.csv").unlink()
-    next(rerunnable.out.glob("demand_model/*/*/*.parquet")).write_bytes(b"PAR1 broken")
-    computed = run_steps([rerunnable.extracts], rerunnable.out, rerunnable.settings)
+def overwrite(path, start, content=b"\xff" * 24):
+    with path.open("rb+") as file:
+        file.seek(start, 2 if start < 0 else 0)
+        file.write(content)
+
+
+def test_a_deleted_or_damaged_file_is_named_and_made_again(rerunnable, undisturbed):
+    run, told = rerunnable, []
+    (run.out / "reports" / "2009-03" / "fares.csv").unlink()
+    cut, footer, _ = sorted(run.out.glob("demand_model/month=2009-03/*/*.parquet"))
+    cut.write_bytes(b"PAR1 broken")
+    overwrite(footer, -8 - int.from_bytes(footer.read_bytes()[-8:-4], "little"))
+    computed = run_steps([run.extracts], run.out, run.settings, tell=told.append)
     assert list(computed) == ["demand_model", "report"]
-    assert_same_bytes(rerunnable.out, undisturbed.out)
+    assert sorted(told) == [f"Warning: {p} is damaged, and is made again." for p in (cut, footer)]
+    assert_same_bytes(run.out, undisturbed.out)
+
+
+@pytest.mark.parametrize(
+    ("damaged", "reader"), [("raw_bookings", "reservations"), ("daily_bookings", "demand_model")]
+)
+def test_damage_behind_a_whole_footer_is_mended_when_it_is_met(
+    rerunnable, undisturbed, damaged, reader
+):
+    run, told, partition = rerunnable, [], "month=2009-03/station=NYP/data.parquet"
+    overwrite(run.out / damaged / partition, 4)
+    (run.out / reader / partition).unlink()
+    run_steps([run.extracts], run.out, run.settings, tell=told.append)
+    assert told == [f"Warning: {run.out / damaged / partition} is damaged, and is made again."]
+    assert_same_bytes(run.out, undisturbed.out)
 
 
 def test_each_result_records_its_files_settings_and_code(undisturbed):
@@ -195,7 +270,7 @@ def test_a_pooled_step_names_the_stations_that_it_lacks(rerunnable):
     with pytest.raises(
         InputError, match=f"daily_aggregates of 2009-03 is missing for {other.station}$"
     ):
-        list(refresh(ledger, STEPS["choice_model"], [own], LocalWorkers()))
+        require_inputs(ledger, STEPS["choice_model"], [own])
 
 
 def test_a_pooled_step_never_shares_a_run_with_part_of_its_inputs():

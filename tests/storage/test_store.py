@@ -1,4 +1,7 @@
+import json
+import re
 import shutil
+from pathlib import Path
 from urllib.parse import unquote
 
 import pandas as pd
@@ -9,8 +12,9 @@ from hypothesis import strategies as st
 
 from rm_pipeline.errors import InputError
 from rm_pipeline.storage.partitions import station_key
+from rm_pipeline.storage.published import offers
 from rm_pipeline.storage.store import FORMAT_VERSION, Store
-from tests.support import ROOT, run_steps, summary, table, write_extract
+from tests.support import ROOT, cli, run_steps, summary, table, write_extract
 
 RELEASED = ROOT / "tests" / "data" / "format-1"
 INTERNAL = {
@@ -64,6 +68,64 @@ def test_a_stored_folder_of_format_1_opens_whole_without_its_extracts(upgraded):
     rows = table(upgraded, "reservations").query("month == '2009-03'")
     assert rows.groupby("station").fare.sum().to_dict() == {"BOS": 408, "NYP": 1121.5, "PHL": 368}
     assert summary(upgraded, "2009-03")["rows"]["removed"]["superseded"] == 2
+
+
+def test_its_fares_are_kept_as_published_and_its_bookings_can_be_corrected(upgraded, tmp_path):
+    assert Store(upgraded).check_format() == FORMAT_VERSION
+    first = offers(Store(upgraded), "2009-03", "fares.csv")[0]
+    assert first.path.read_bytes() == (RELEASED / "reports/2009-03/fares.csv").read_bytes()
+    record = json.loads(first.path.with_name("offered-1.json").read_text())
+    assert record["fingerprint"] == summary(RELEASED, "2009-03")["provenance"]["fingerprint"]
+
+    out, before = shutil.copytree(upgraded, tmp_path / "out"), table(upgraded, "reservations")
+    row = before.iloc[0]
+    fix = (
+        row.reservation_id,
+        "WAS",
+        row.station,
+        "business",
+        *(f"{day:%F}" for day in (row.reservation_date, row.departure_date)),
+        row.fare + 7,
+    )
+    run_steps([write_extract(tmp_path / "fix.csv", [fix])], out, until="reservations")
+    assert table(out, "reservations").fare.sum() == before.fare.sum() + 7
+
+
+@pytest.mark.parametrize(
+    "failing", ["fares.csv", "archive.spare.json", "format.json", "months.json"]
+)
+def test_a_migration_that_is_cut_short_starts_again(tmp_path, monkeypatch, failing):
+    out, replace = shutil.copytree(RELEASED, tmp_path / "out"), Path.replace
+
+    def cut_short(self, target):
+        if target.name == failing:
+            raise KeyboardInterrupt
+        return replace(self, target)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", cut_short)
+        run_steps([], out)
+    run_steps([], out, until="reservations")
+    assert table(out, "reservations").equals(table(RELEASED, "reservations"))
+    assert len(offers(Store(out), "2009-03", "fares.csv")) == 1
+
+
+def test_a_month_that_format_1_had_replaced_stays_replaced(tmp_path):
+    """One file held March and April, and a later run made March from another file alone."""
+    out = shutil.copytree(RELEASED.with_name("format-1-replaced"), tmp_path / "out")
+    before = table(out, "reservations")
+    run_steps([], out, until="reservations")
+    assert table(out, "reservations").equals(before)
+    assert before.groupby("month").fare.sum().to_dict() == {"2009-03": 70, "2009-04": 200}
+
+
+def test_status_reads_a_folder_of_format_1_and_leaves_it_so(tmp_path):
+    out = shutil.copytree(RELEASED, tmp_path / "out")
+    before = {path: path.read_bytes() for path in out.rglob("*") if path.is_file()}
+    printed = cli("status", "--out", out).stdout
+    assert re.search(r"1\.csv .* 16 .*archived", printed)
+    assert "made by rm-pipeline 1.0.0+" in printed
+    assert {path: path.read_bytes() for path in out.rglob("*") if path.is_file()} == before
 
 
 def test_released_tables_and_report_files_keep_their_columns(upgraded):

@@ -1,36 +1,24 @@
 """From parsed extracts to daily aggregates. The work is the SQL in `dbt_like_sql/`."""
 
 from rm_pipeline.cancellations.tables import CANCELLATION_CELLS
-from rm_pipeline.errors import InputError
-from rm_pipeline.intake.catalog import parsed_folder
-from rm_pipeline.intake.merging import NOTHING_SUPERSEDED, extract_rows
+from rm_pipeline.intake.merging import merge
 from rm_pipeline.pipeline import tables
 from rm_pipeline.pipeline.batch import Batch
 from rm_pipeline.pipeline.step import Need, Step
 from rm_pipeline.recommended.tables import SALES_CELLS
-from rm_pipeline.storage.sql import literal, parquet_scan
+
+_CLEANING = ("origin", "fare_class", "horizon")
 
 
 def _split_extracts(batch: Batch) -> None:
-    record, folder = batch.catalog.months.get(batch.month), parsed_folder(batch.store)
+    record = batch.catalog.months.get(batch.month)
     if record is None:
         for station in batch.stations:
             batch.put(station, {}, note="No extract has a departure in this month.")
         return
-    for source in record.sources.values():
-        if not (folder / source.key).exists():
-            raise InputError(
-                f"The parsed copy of {source.path.name} has been deleted from {folder}. "
-                "Run again with that extract."
-            )
-    superseded = NOTHING_SUPERSEDED
-    if record.superseded:
-        scan = parquet_scan([folder / record.superseded / "superseded.parquet"])
-        superseded = f"FROM {scan} WHERE month = {literal(batch.month)}"
     with batch.warehouse() as warehouse:
-        rows = extract_rows(folder, record.sources, record.respelt, batch.month)
-        warehouse.source("extract_rows", rows)
-        warehouse.source("superseded_rows", superseded)
+        folder, sources = batch.store.parsed, batch.catalog.sources(batch.month)
+        merge(warehouse, folder, sources, record.respelt, [batch.month], record.booked)
         batch.put_model(warehouse, "raw_bookings")
 
 
@@ -58,6 +46,7 @@ reservations = Step(
     {"reservations": tables.RESERVATIONS, "row_accounting": tables.ROW_ACCOUNTING},
     _run_models,
     (Need(raw_bookings),),
+    _CLEANING,
     counts_every_row=True,
 )
 
@@ -73,4 +62,5 @@ daily_aggregates = Step(
     },
     _run_models,
     (Need(raw_bookings), Need(reservations)),
+    _CLEANING,
 )

@@ -10,23 +10,23 @@ from rm_pipeline.choice.tables import CHOICE_VALIDATION, CHOICE_VALIDATION_SHARE
 from rm_pipeline.config import Settings
 from rm_pipeline.evaluation.improvement import total_improvement, with_improvement
 from rm_pipeline.evaluation.paper import paper_backtest
+from rm_pipeline.intake.periods import Span
 from rm_pipeline.months import dates_of, month_name, shift
 from rm_pipeline.pipeline.batch import Batch, Fact
 from rm_pipeline.pipeline.step import Need, Step
 from rm_pipeline.pipeline.steps.bookings import daily_aggregates
 from rm_pipeline.pipeline.steps.fares import (
+    PAPER_PROBLEM,
     fare_schedule,
     paper_problems,
     price_response,
     stored_response,
 )
-from rm_pipeline.pipeline.steps.models import choice_model, demand_model
+from rm_pipeline.pipeline.steps.models import CHOICE_TERMS, choice_model, demand_model
 from rm_pipeline.pipeline.tables import BACKTEST
 
 
-def _absence(batch: Batch, month: str) -> str:
-    if month in batch.catalog.months:
-        return f"{month_name(month)} is not materialised or not up to date, so it is not tested."
+def _absence(month: str) -> str:
     return f"There are no bookings for {month_name(month)}, so there is no out-of-sample test."
 
 
@@ -34,7 +34,7 @@ def _validate(batch: Batch) -> None:
     earlier = shift(batch.month, -1)
     for station in batch.stations:
         if not batch.has("choice_model", station, earlier):
-            batch.put(station, {}, note=_absence(batch, earlier))
+            batch.put(station, {}, note=_absence(earlier))
             continue
         scores, shares = validate_choice(
             batch.read("choice_model", station, earlier),
@@ -99,7 +99,7 @@ def _backtest(batch: Batch) -> None:
         for (station, fitted_on, method, name), value in totals.stack().items():
             facts[station][f"{method}, fitted on {fitted_on}: {name}"] = value
     for station in batch.stations:
-        note = None if batch.has("fare_schedule", station, earlier) else _absence(batch, earlier)
+        note = None if batch.has("fare_schedule", station, earlier) else _absence(earlier)
         batch.put(station, {"backtest": by_station.get(station)}, facts[station], note)
 
 
@@ -118,6 +118,7 @@ choice_validation = Step(
         Need(daily_aggregates, months_back=lambda _: range(2)),
         Need(choice_model, months_back=lambda _: range(1, 2)),
     ),
+    CHOICE_TERMS,
 )
 
 backtest = Step(
@@ -131,4 +132,6 @@ backtest = Step(
         Need(step, months_back=_this_month_and_the_fitted_one)
         for step in (daily_aggregates, choice_model, demand_model, price_response, fare_schedule)
     ),
+    (*PAPER_PROBLEM, "backtest.lag_months", "stations.capacity", "stations.frozen_dates"),
+    lambda month, _: Span.of_month(month),
 )

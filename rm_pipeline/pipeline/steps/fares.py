@@ -8,21 +8,29 @@ import pandas as pd
 from rm_pipeline import recommended
 from rm_pipeline.choice import day_choice
 from rm_pipeline.config import Settings
-from rm_pipeline.intake.catalog import parsed_folder
 from rm_pipeline.months import dates_of, shift
 from rm_pipeline.pipeline.batch import Batch, Fact
-from rm_pipeline.pipeline.step import Need, Step
+from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.pipeline.steps.bookings import daily_aggregates
-from rm_pipeline.pipeline.steps.models import choice_model, demand_model
+from rm_pipeline.pipeline.steps.models import CHOICE_TERMS, choice_model, demand_model
 from rm_pipeline.pipeline.steps.price_tests import price_test_result
 from rm_pipeline.pipeline.tables import FARE_SCHEDULE, FARE_SUMMARY
 from rm_pipeline.pricing.paper import PaperProblems, fare_problems, price_station, station_rules
 from rm_pipeline.recommended.tables import GAIN_DRAWS, RESPONSE_TABLES
 
+PAPER_PROBLEM = (*CHOICE_TERMS, "choice.model", "demand.periods", "fares")
+"""The settings that `paper_problems` reads."""
+
 
 def coming_dates(month: str, settings: Settings) -> list[date]:
     """The departures that a month's fares are for: the ones that the backtest will score."""
     return dates_of(shift(month, settings.backtest.lag_months))
+
+
+def coming_span(month: str, settings: Settings) -> tuple[date, date]:
+    """The first and last of those."""
+    dates = coming_dates(month, settings)
+    return dates[0], dates[-1]
 
 
 def paper_problems(batch: Batch, station: str, month: str) -> PaperProblems:
@@ -58,7 +66,7 @@ def _estimate(batch: Batch) -> None:
         batch.month,
         batch.coverage(),
         batch.settings,
-        facts and pd.read_parquet(parsed_folder(batch.store) / facts.key / "facts.parquet"),
+        facts and pd.read_parquet(batch.store.parsed / facts.key / "facts.parquet"),
         batch.read_all("price_test_evidence"),
         batch.read_all("price_test_changes"),
     )
@@ -113,9 +121,10 @@ price_response = Step(
     RESPONSE_TABLES,
     _estimate,
     (
-        Need(daily_aggregates, True, lambda s: range(s.recommended.history_months + 1)),
-        Need(price_test_result, pooled=True),
+        Need(daily_aggregates, Stations.SERVED, lambda s: range(s.recommended.history_months + 1)),
+        Need(price_test_result, Stations.SERVED),
     ),
+    ("horizon", "demand.periods", "recommended.history_months", "stations.capacity"),
     reads_outside_facts=True,
 )
 
@@ -127,4 +136,9 @@ fare_schedule = Step(
     {"fare_schedule": FARE_SCHEDULE, "fare_summary": FARE_SUMMARY, "gain_draws": GAIN_DRAWS},
     _price,
     (Need(daily_aggregates), Need(choice_model), Need(demand_model), Need(price_response)),
+    (
+        *(*PAPER_PROBLEM, "stations", "backtest.lag_months"),
+        *("recommended.confidence", "recommended.caution", "recommended.max_change"),
+    ),
+    coming_span,
 )

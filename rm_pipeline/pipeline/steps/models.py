@@ -6,9 +6,12 @@ from rm_pipeline.choice import describe_segments, fit_choice_models
 from rm_pipeline.choice.tables import CHOICE_MODEL, PASSENGER_SEGMENTS
 from rm_pipeline.demand.ols import fit_demand, why_unusable
 from rm_pipeline.pipeline.batch import Batch, Fact
-from rm_pipeline.pipeline.step import Need, Step
+from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.pipeline.steps.bookings import daily_aggregates
 from rm_pipeline.pipeline.tables import DEMAND_MODEL
+
+CHOICE_TERMS = ("horizon", "choice.periods", "choice.station_dummies", "choice.long_trip_minutes")
+"""The settings that a stored choice model is read with."""
 
 
 def _fit_choice(batch: Batch) -> None:
@@ -62,7 +65,8 @@ choice_model = Step(
     "logit. One fit a month, pooled over its stations; every station's partition holds it.",
     {"choice_model": CHOICE_MODEL},
     _fit_choice,
-    (Need(daily_aggregates, pooled=True),),
+    (Need(daily_aggregates, Stations.SERVED),),
+    (*CHOICE_TERMS, "choice.max_classes", "choice.starts", "choice.draws"),
 )
 
 passenger_segments = Step(
@@ -72,6 +76,7 @@ passenger_segments = Step(
     {"passenger_segments": PASSENGER_SEGMENTS},
     _describe_segments,
     (Need(daily_aggregates), Need(choice_model)),
+    CHOICE_TERMS,
 )
 
 demand_model = Step(
@@ -81,6 +86,7 @@ demand_model = Step(
     {"demand_model": DEMAND_MODEL},
     _fit_demand,
     (Need(daily_aggregates),),
+    ("horizon", "demand.periods"),
 )
 
 cancellation_forecast = Step(
@@ -94,5 +100,6 @@ cancellation_forecast = Step(
         "cancellation_model": cancellation_tables.CANCELLATION_MODEL,
     },
     _forecast_cancellations,
-    (Need(daily_aggregates, True, lambda s: range(s.cancellations.history_months + 1)),),
+    (Need(daily_aggregates, Stations.SERVED, lambda s: range(s.cancellations.history_months + 1)),),
+    ("cancellations",),
 )

@@ -1,8 +1,12 @@
 """Plan a randomised price test, and read the result of earlier plans."""
 
+from datetime import date, timedelta
+
 from rm_pipeline import recommended
+from rm_pipeline.config import Settings
+from rm_pipeline.months import dates_of, shift
 from rm_pipeline.pipeline.batch import Batch
-from rm_pipeline.pipeline.step import Need, Step
+from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.pipeline.steps.bookings import daily_aggregates
 from rm_pipeline.price_test import analyse_price_test, plan_price_test, tables
 
@@ -25,6 +29,13 @@ def _plan(batch: Batch) -> None:
     batch.put_pooled({"price_test_plan": plan.fares, "price_test_summary": plan.summary})
 
 
+def _tested_departures(month: str, settings: Settings) -> tuple[date, date]:
+    """A plan starts with the first whole fortnight that opens for sale after the notice."""
+    test, first = settings.price_test, dates_of(shift(month, 1))[0]
+    lead = test.notice_days + min(test.sale_days or settings.horizon, settings.horizon)
+    return first, first + timedelta(days=lead, weeks=2 + test.max_weeks)
+
+
 def _analyse(batch: Batch) -> None:
     plans = batch.read_all("price_test_plan").rename(columns={"month": "planned_in"})
     result = analyse_price_test(plans, batch.read_all("daily_bookings"))
@@ -43,7 +54,12 @@ price_test_plan = Step(
     "it needs and its expected cost.",
     {"price_test_plan": tables.PRICE_TEST_PLAN, "price_test_summary": tables.PRICE_TEST_SUMMARY},
     _plan,
-    (Need(daily_aggregates, pooled=True),),
+    (Need(daily_aggregates, Stations.SERVED),),
+    (
+        *("horizon", "price_test", "stations", "recommended.history_months"),
+        *("fares.floor", "fares.ceiling", "fares.max_step"),
+    ),
+    _tested_departures,
 )
 
 price_test_result = Step(
@@ -58,7 +74,7 @@ price_test_result = Step(
     },
     _analyse,
     (
-        Need(daily_aggregates, True, lambda _: range(_MONTHS_OF_EVIDENCE)),
-        Need(price_test_plan, True, lambda _: range(1, _MONTHS_OF_EVIDENCE + 1)),
+        Need(daily_aggregates, Stations.SERVED, lambda _: range(_MONTHS_OF_EVIDENCE)),
+        Need(price_test_plan, Stations.SERVED, lambda _: range(1, _MONTHS_OF_EVIDENCE + 1)),
     ),
 )

@@ -1,0 +1,11 @@
+-- Grain: one row per month, file and later file that supersedes some of its rows.
+-- `rows_hash` changes with the set of those rows.
+select
+    month,
+    file_number,
+    replaced_by,
+    count(*) as rows,
+    bit_xor(hash(row_number + 1)) as rows_hash
+from {{ ref('superseded_rows') }}
+group by all
+order by all

@@ -1,0 +1,57 @@
+"""Hand the stored tables to users' own assets, as DataFrames."""
+
+import dagster as dg
+import pandas as pd
+
+from rm_pipeline.errors import InputError
+from rm_pipeline.orchestration.partitions import partitions_of
+from rm_pipeline.pipeline.ingest import read_catalog
+from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.location import store_of
+from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.storage.parquet import read_frame
+
+TABLES_KEY = "rm_pipeline_tables"
+
+
+class _Tables(dg.IOManager):
+    def handle_output(self, context: dg.OutputContext, obj: object) -> None:
+        """The pipeline's assets store their own files, and give Dagster no value."""
+        if obj is not None:
+            raise dg.Failure(f"{TABLES_KEY} only reads. Give your asset another IO manager.")
+
+    def load_input(self, context: dg.InputContext) -> pd.DataFrame:
+        """The partitions' rows of the asset's main table, or of the one that the input names."""
+        step = STEPS[context.asset_key.path[-1]]
+        table = (context.definition_metadata or {}).get("table", next(iter(step.tables)))
+        if table not in step.tables:
+            raise InputError(
+                f"{step.name} has no table {table!r}. It has {', '.join(step.tables)}."
+            )
+        settings = context.resources.pipeline.settings()
+        store = store_of(settings)
+        with store.lock():
+            catalog = read_catalog(store, settings)
+            # Dagster's partitions leave room for months to come, which have no rows.
+            wanted = [
+                each
+                for each in sorted(partitions_of(context.asset_partition_keys, catalog))
+                if each.month in catalog.months and each.station in catalog.stations
+            ]
+            ledger = Ledger(store, settings, catalog)
+            if absent := [each for each in wanted if not ledger.is_stored(step, each)]:
+                raise InputError(
+                    f"{step.name} is not materialised for {absent[0].station} in {absent[0].month}"
+                    f"{f', and {len(absent) - 1:,} more partitions' if absent[1:] else ''}. "
+                    "Materialise it first."
+                )
+            if stale := sorted({p.month for p in wanted if not ledger.is_current(step, p)}):
+                context.log.warning(f"{step.name} is out of date in {', '.join(stale)}.")
+            files = {each: store.table_file(table, each) for each in wanted}
+            return read_frame(files, step.tables[table])
+
+
+@dg.io_manager(required_resource_keys={"pipeline"}, description="Reads the pipeline's tables.")
+def tables() -> dg.IOManager:
+    """The IO manager of every asset of the pipeline."""
+    return _Tables()

@@ -1,0 +1,6 @@
+"""The files of a month's report."""
+
+PAGE, FARES, PRICE_TEST, SUMMARY = "index.html", "fares.csv", "price_test.csv", "summary.json"
+REPORT_FILES = (PAGE, FARES, PRICE_TEST, SUMMARY)
+LOADED_FILES = (FARES, PRICE_TEST)
+"""Those that an operator loads. Every version of them is kept."""

@@ -1,0 +1,136 @@
+"""The sensor and the schedule, tick by tick, with their runs carried out in this process."""
+
+import multiprocessing
+import os
+from datetime import UTC, datetime
+
+import dagster as dg
+import pytest
+from dagster._core.test_utils import create_run_for_test
+
+from rm_pipeline.orchestration import runs
+from rm_pipeline.orchestration.build import build_definitions
+from rm_pipeline.orchestration.resource import Pipeline
+from rm_pipeline.pipeline.location import remember, settings_at, with_operations
+from rm_pipeline.storage.store import Store
+from tests.operator import bookings
+from tests.orchestration.server import months_of
+from tests.support import assert_same_bytes, run_steps, stored_bytes
+
+STATUS = dg.DagsterRunStatus
+
+
+class Daemon:
+    def __init__(self, out, instance):
+        self.store, self.instance = Store(out), instance
+        remember(self.store, with_operations(settings_at(out), settle_seconds=0))
+        self.defs = build_definitions(Pipeline(config=str(out)))
+
+    def tick(self):
+        context = dg.build_sensor_context(
+            instance=self.instance, definitions=self.defs, resources=self.defs.resources
+        )
+        return self.defs.resolve_sensor_def("extracts_changed")(context)
+
+    def carry_out(self, request):
+        job = self.defs.resolve_job_def("refresh")
+        result = job.execute_in_process(
+            instance=self.instance, tags=request.tags, raise_on_error=False
+        )
+        return months_of(request), result.success
+
+    def until_rest(self):
+        done = []
+        while isinstance(request := self.tick(), dg.RunRequest):
+            done.append(self.carry_out(request))
+            assert len(done) < 5, done
+        return done
+
+
+@pytest.fixture
+def daemon(rerunnable):
+    with dg.DagsterInstance.from_config(str(rerunnable.out / ".dagster")) as instance:
+        yield Daemon(rerunnable.out, instance)
+
+
+@pytest.fixture
+def stale(daemon):
+    (daemon.store.report_folder("2009-04") / "fares.csv").unlink()
+    return daemon
+
+
+def test_half_a_month_between_two_whole_ones_fails_once_and_holds_up_nothing(
+    rerunnable, daemon, tmp_path
+):
+    run, half = rerunnable, bookings("2009-05").query("departure_date < '2009-05-15'")
+    half.to_csv(run.extracts / "may.csv", index=False)
+    bookings("2009-06").to_csv(run.extracts / "june.csv", index=False)
+    assert daemon.until_rest() == [(("2009-05",) * 2, False), (("2009-06",) * 2, True)]
+    assert not daemon.store.report_folder("2009-05").exists()
+
+    found = stored_bytes(run.out)
+    run_steps([run.extracts], run.out, run.settings)
+    assert found.items() <= stored_bytes(run.out).items()
+
+
+def test_an_empty_landing_folder_is_no_fault(rerunnable, undisturbed, stale):
+    for path in rerunnable.extracts.iterdir():
+        path.unlink()
+    assert stale.until_rest() == [(("2009-04",) * 2, True)]
+    assert_same_bytes(rerunnable.out, undisturbed.out)
+
+
+def test_only_this_pipelines_live_runs_hold_it_back(stale):
+    for status in STATUS.STARTED, STATUS.STARTING:
+        create_run_for_test(stale.instance, job_name="refresh", status=status)
+        create_run_for_test(stale.instance, status=status, tags={runs.FOLDER: "/another/folder"})
+    assert isinstance(stale.tick(), dg.RunRequest)
+    assert not any(run.is_failure for run in stale.instance.get_runs())
+
+    with runs.alive(stale.store, "a-run"):
+        assert "under way" in stale.tick().skip_message
+    assert isinstance(stale.tick(), dg.RunRequest)
+    create_run_for_test(
+        stale.instance, status=STATUS.STARTING, tags={runs.FOLDER: str(stale.store.root)}
+    )
+    assert "under way" in stale.tick().skip_message
+
+
+def test_a_run_between_two_steps_is_alive_for_a_while(stale, monkeypatch):
+    run = create_run_for_test(
+        stale.instance, status=STATUS.STARTED, asset_selection={dg.AssetKey("backtest")}
+    )
+    stale.instance.report_engine_event("A step has ended.", run)
+    assert "under way" in stale.tick().skip_message
+    monkeypatch.setattr(runs, "_SECONDS_BETWEEN_STEPS", 0)
+    assert isinstance(stale.tick(), dg.RunRequest)
+
+
+def die(store, run_id):
+    with runs.alive(store, run_id):
+        os._exit(9)
+
+
+def test_a_crashed_run_is_closed_and_tried_again_but_not_for_ever(stale):
+    for _ in range(3):
+        run = create_run_for_test(stale.instance, status=STATUS.STARTED, tags=stale.tick().tags)
+        process = multiprocessing.get_context("fork").Process(
+            target=die, args=(stale.store, run.run_id)
+        )
+        process.start()
+        process.join()
+    assert "has failed on these files" in stale.tick().skip_message
+    assert [run.is_failure for run in stale.instance.get_runs(limit=4)] == [True, True, True, False]
+    assert list((stale.store.state / "runs").iterdir()) == []
+
+
+def test_the_schedule_gives_a_full_runs_fares_after_a_change_of_settings(rerunnable, daemon):
+    settings = settings_at(rerunnable.out).model_copy(update={"horizon": 6})
+    remember(daemon.store, settings)
+    context = dg.build_schedule_context(
+        daemon.instance, datetime(2009, 5, 2, 6, tzinfo=UTC), resources=daemon.defs.resources
+    )
+    request = daemon.defs.resolve_schedule_def("monthly_refresh")(context)
+    assert daemon.carry_out(request) == (("2009-04",) * 2, True)
+    computed = run_steps([rerunnable.extracts], rerunnable.out, settings)
+    assert {partition.month for done in computed.values() for partition in done} == {"2009-03"}
