@@ -6,7 +6,7 @@ PORT ?= 3000
 
 export DAGSTER_DISABLE_TELEMETRY := 1
 
-.PHONY: demo ui test test-all lint benchmarks lock
+.PHONY: demo ui test test-slow lint benchmarks lock
 
 demo: .venv/ui
 	$(BIN)/rm-pipeline demo --out out/demo
@@ -19,8 +19,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup
 test: .venv/dev
 	$(PYTEST) -m "not slow"
 
-test-all: .venv/dev
-	$(PYTEST)
+test-slow: .venv/dev
+	$(PYTEST) -m slow
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -10,8 +10,6 @@ from rm_pipeline.intake import forgetting
 from rm_pipeline.intake.archive import Archive, is_called, labels
 from rm_pipeline.intake.arrivals import place_after
 from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.intake.hashes import Hashes
-from rm_pipeline.intake.listing import sha256_of
 from rm_pipeline.intake.replacement import Replacer
 from rm_pipeline.intake.sources import Extract
 from rm_pipeline.intake.survey import survey
@@ -23,6 +21,7 @@ from rm_pipeline.pipeline.status import staleness
 from rm_pipeline.pipeline.steps import STEPS, TABLES
 from rm_pipeline.pipeline.upgrade import open_archive, read_archive
 from rm_pipeline.reporting.files import FARES
+from rm_pipeline.storage.memo import Memo, sha256_of
 from rm_pipeline.storage.published import offers
 from rm_pipeline.storage.sql import Warehouse
 from rm_pipeline.storage.store import Store
@@ -45,7 +44,7 @@ def print_status(settings: Settings) -> None:
     store = store_of(settings)
     archive, catalog = read_archive(store), read_catalog(store, settings)
     try:
-        landed = list_landed(archive, settings, Hashes(store)).files
+        landed = list_landed(archive, settings, Memo(store)).files
         warnings = standing_warnings(archive, catalog, settings)
     except InputError as error:
         landed, warnings = {}, [f"The extracts cannot be listed. {error}"]
@@ -177,7 +176,7 @@ def _locked(store: Store) -> AbstractContextManager[None]:
 
 
 def _surveyed(store: Store, settings: Settings, archive: Archive, old: Catalog) -> Catalog:
-    require_whole_copies(store, archive, Hashes(store))
+    require_whole_copies(store, archive, Memo(store))
     with store.staging() as staging:
         return survey(store.parsed, archive, settings, old, staging / "spill")
 
@@ -194,7 +193,7 @@ def _hash_meant(store: Store, archive: Archive, name: str) -> str:
     """A file at which a run has stopped is not in the archive yet."""
     if Path(name).is_file():
         return sha256_of(Path(name))
-    landed = {sha for sha, path in Hashes(store).last_seen() if is_called(name, path, sha)}
+    landed = {sha for sha, path in Memo(store).last_seen() if is_called(name, path, sha)}
     return landed.pop() if len(landed) == 1 else archive.named(name).sha256
 
 

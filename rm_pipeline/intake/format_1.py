@@ -9,7 +9,6 @@ import duckdb
 
 from rm_pipeline.errors import InputError
 from rm_pipeline.intake.archive import Archive
-from rm_pipeline.intake.listing import sha256_of
 from rm_pipeline.intake.periods import Period, Span
 from rm_pipeline.intake.sources import (
     REJECTED,
@@ -20,6 +19,7 @@ from rm_pipeline.intake.sources import (
     Removal,
     contents_of,
 )
+from rm_pipeline.storage.memo import sha256_of
 from rm_pipeline.storage.store import Store
 
 

@@ -1,6 +1,5 @@
 """The extracts that a run is given, identified by their content."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from rm_pipeline.config import Settings
 from rm_pipeline.errors import InputError
 from rm_pipeline.extracts import find_extracts
+from rm_pipeline.storage.memo import sha256_of
 
 
 @dataclass(frozen=True)
@@ -17,21 +17,6 @@ class Listing:
     files: dict[str, list[Path]]
     """By SHA-256, in order of name. Several paths are copies of one file."""
     notes: list[str]
-
-
-def sha256_of(path: Path) -> str:
-    """The hash of a file's bytes."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except PermissionError:
-        raise InputError(f"{path} may not be read. Change its permissions.") from None
-
-
-def file_state(path: Path) -> str:
-    """Changes whenever the file does, even when a copy keeps its size and modification time."""
-    status = path.stat()
-    return f"{path}:{status.st_ino}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
 
 
 def list_extracts(

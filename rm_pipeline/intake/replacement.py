@@ -45,7 +45,7 @@ class Replacer:
             self._say(
                 new,
                 f"{new.label} was taken as an addition to {labels(stay)}, whose stored rows stay"
-                f"{', but for those that it corrects' if new.has_ids and beside else ''}.",
+                f"{', but for corrections' if new.has_ids and beside else ''}.",
             )
 
     def arrive_again(self, new: Extract) -> None:

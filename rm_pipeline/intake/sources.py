@@ -10,8 +10,8 @@ from pydantic import BaseModel, Field
 from rm_pipeline.config import Settings
 from rm_pipeline.errors import InputError
 from rm_pipeline.extracts import Reading, read_extract
-from rm_pipeline.intake.listing import file_state
 from rm_pipeline.intake.periods import Period, Span
+from rm_pipeline.storage.memo import file_state
 from rm_pipeline.storage.sql import connect, parquet_scan
 
 ROWS, REJECTED = "rows.parquet", "rejected.parquet"

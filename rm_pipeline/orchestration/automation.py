@@ -114,7 +114,9 @@ def _next_refresh(
     catalog = read_extracts(settings, instance, context.log.info)
     ledger = Ledger(store_of(settings), settings, catalog, catalog.stations)
     due = [month for month in catalog.months if month <= _last_month_due(settings)]
-    for months in _ranges([month for month in due if _is_stale(ledger, month)], catalog, settings):
+    with ledger.remembering():
+        stale = [month for month in due if _is_stale(ledger, month)]
+    for months in _ranges(stale, catalog, settings):
         # A report's fingerprint covers all that its month is made from. No run changes it.
         wanted = [
             ledger.stamp(STEPS["report"], Partition(month, "")).fingerprint for month in months

@@ -62,7 +62,8 @@ def launch(
         catalog = read_extracts(settings, instance, progress.tell)
         selected, priced = select_months(catalog, months), select_stations(catalog, stations)
         ledger = Ledger(store, settings, catalog, priced)
-        work = plan(ledger, selected, priced, partial(_unrecorded, instance, settings))
+        with ledger.remembering():
+            work = plan(ledger, selected, priced, partial(_unrecorded, instance, settings))
         total = sum(map(len, work.values()))
         if work:
             progress.start(total)

@@ -11,7 +11,6 @@ from rm_pipeline.extracts import read_outside_facts
 from rm_pipeline.intake.archive import Archive
 from rm_pipeline.intake.arrivals import Changes, follow, weigh
 from rm_pipeline.intake.catalog import Catalog, FactsRecord, reader_of
-from rm_pipeline.intake.hashes import Hashes
 from rm_pipeline.intake.listing import Listing, copy_notes, list_extracts
 from rm_pipeline.intake.merging import order_warnings
 from rm_pipeline.intake.replacement import Replacer, doubling_warnings
@@ -22,6 +21,7 @@ from rm_pipeline.pipeline.steps import TABLES
 from rm_pipeline.pipeline.upgrade import open_archive, read_archive
 from rm_pipeline.pipeline.workers import Workers
 from rm_pipeline.storage.atomic import flush, put_in_place
+from rm_pipeline.storage.memo import Memo
 from rm_pipeline.storage.sql import Warehouse, connect, literal, parquet_scan
 from rm_pipeline.storage.store import Store
 from rm_pipeline.version import digest
@@ -34,7 +34,7 @@ _CORRECTING_SHARE = 0.2
 
 def ingest(store: Store, settings: Settings, workers: Workers, tell: Tell) -> Catalog:
     """Read what is new in `operations.extracts`, and return the catalog. Needs the lock."""
-    archive, old, hashes = open_archive(store), Catalog.load(store), Hashes(store)
+    archive, old, hashes = open_archive(store), Catalog.load(store), Memo(store)
     listing = list_landed(archive, settings, hashes)
     changes = follow(archive, listing)
     try:
@@ -60,7 +60,7 @@ def ingest(store: Store, settings: Settings, workers: Workers, tell: Tell) -> Ca
     return catalog
 
 
-def list_landed(archive: Archive, settings: Settings, hashes: Hashes) -> Listing:
+def list_landed(archive: Archive, settings: Settings, hashes: Memo) -> Listing:
     """The files in `operations.extracts`. With an archive to go on there may be none."""
     stored = {extract.path for extract in archive.extracts}
     paths = [
@@ -79,7 +79,7 @@ def read_catalog(store: Store, settings: Settings) -> Catalog:
     if stored.reader == reader_of(settings):
         return stored
     archive = read_archive(store)
-    require_whole_copies(store, archive, Hashes(store))
+    require_whole_copies(store, archive, Memo(store))
     with TemporaryDirectory(prefix="rm-pipeline-") as spill:
         return survey(store.parsed, archive, settings, stored, Path(spill))
 
@@ -148,7 +148,7 @@ def _decide(
 
 
 def _facts(
-    store: Store, settings: Settings, old: Catalog, hashes: Hashes
+    store: Store, settings: Settings, old: Catalog, hashes: Memo
 ) -> tuple[FactsRecord | None, list[str]]:
     path = settings.outside_facts
     if path is None:

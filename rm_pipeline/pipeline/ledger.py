@@ -6,7 +6,8 @@ be stored, so every way of running gives one answer. Each stored file carries th
 it was made under, so there is no separate record that a crash could leave out of step.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -16,6 +17,7 @@ from rm_pipeline.config import Settings
 from rm_pipeline.config.declared import Entry, as_tables
 from rm_pipeline.intake.catalog import Catalog
 from rm_pipeline.pipeline.step import Need, Stations, Step
+from rm_pipeline.storage.memo import Memo
 from rm_pipeline.storage.parquet import read_provenance
 from rm_pipeline.storage.partitions import Partition, fold, station_key
 from rm_pipeline.storage.store import Store
@@ -65,6 +67,7 @@ class Ledger:
         self._pricing = pricing
         self._with_settings = set(map(fold, settings.stations))
         self._current: dict[tuple[Step, Partition], bool] = {}
+        self._fingerprint: Callable[[Path], str] = self._read_fingerprint
         self._stamp = cache(self._step_stamp)
         self._need_stamp = cache(self._stamp_of_need)
         self._extracts_stamp = cache(self._month_stamp)
@@ -85,18 +88,27 @@ class Ledger:
         if (step, partition) not in self._current:
             wanted = self.stamp(step, partition).fingerprint
             self._current[step, partition] = all(
-                (stored := self.provenance(table, partition)) and stored["fingerprint"] == wanted
+                self._fingerprint(self.store.table_file(table, partition)) == wanted
                 for table in step.tables
             ) and not self.absent_report_files(step, partition.month)
         return self._current[step, partition]
 
-    def provenance(self, table: str, partition: Partition) -> dict[str, Any] | None:
-        """What a stored file says that it was made from."""
-        path = self.store.table_file(table, partition)
+    @contextmanager
+    def remembering(self) -> Iterator[None]:
+        """For a look at all of history: open only the files that have changed. Needs the lock."""
+        memo = Memo(self.store, "fingerprints", self._read_fingerprint)
+        self._fingerprint = lambda path: memo.of(path) if path.exists() else ""
+        try:
+            yield
+            memo.save()
+        finally:
+            self._fingerprint = self._read_fingerprint
+
+    def _read_fingerprint(self, path: Path) -> str:
         stored = read_provenance(path)
         if stored is None and path.exists():
             self.damaged.add(path)
-        return stored
+        return str(stored["fingerprint"]) if stored else ""
 
     def absent_report_files(self, step: Step, month: str) -> list[str]:
         """Those of a step's report files that a month lacks."""

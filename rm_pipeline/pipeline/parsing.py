@@ -15,11 +15,11 @@ from rm_pipeline.extracts import Reading
 from rm_pipeline.intake.archive import Archive, labels
 from rm_pipeline.intake.arrivals import identity_of
 from rm_pipeline.intake.catalog import reader_of
-from rm_pipeline.intake.hashes import Hashes
-from rm_pipeline.intake.listing import Listing, sha256_of
+from rm_pipeline.intake.listing import Listing
 from rm_pipeline.intake.sources import REJECTED, ROWS, Contents, Extract, parse
 from rm_pipeline.pipeline.workers import Workers
 from rm_pipeline.storage.atomic import flush, put_in_place
+from rm_pipeline.storage.memo import Memo, sha256_of
 from rm_pipeline.storage.store import Store
 from rm_pipeline.version import digest
 
@@ -39,7 +39,7 @@ def parse_extracts(
     settings: Settings,
     archive: Archive,
     listing: Listing,
-    hashes: Hashes,
+    hashes: Memo,
     workers: Workers,
     tell: Callable[[str], None],
 ) -> tuple[list[Extract], list[Extract]]:
@@ -94,7 +94,7 @@ def parse_extracts(
     return new, changed
 
 
-def require_whole_copies(store: Store, archive: Archive, hashes: Hashes) -> None:
+def require_whole_copies(store: Store, archive: Archive, hashes: Memo) -> None:
     """An archived file's parsed copy is the only one of its rows, so its loss stops the run."""
     for extract in archive.in_order():
         if not _is_whole(store.parsed / extract.key, extract.checksums, hashes):
@@ -149,7 +149,7 @@ def _parse_one(
     return sha256, folder, _Parsed(reading=reading, contents=contents, checksums=checksums)
 
 
-def _stored(folder: Path, hashes: Hashes) -> _Parsed | None:
+def _stored(folder: Path, hashes: Memo) -> _Parsed | None:
     try:
         parsed = _Parsed.model_validate_json((folder / _SUMMARY).read_bytes())
     except (FileNotFoundError, ValidationError):
@@ -157,7 +157,7 @@ def _stored(folder: Path, hashes: Hashes) -> _Parsed | None:
     return parsed if _is_whole(folder, parsed.checksums, hashes) else None
 
 
-def _is_whole(folder: Path, checksums: dict[str, str], hashes: Hashes) -> bool:
+def _is_whole(folder: Path, checksums: dict[str, str], hashes: Memo) -> bool:
     return all(
         (folder / name).is_file() and hashes.of(folder / name) == checksum
         for name, checksum in checksums.items()

@@ -7,6 +7,7 @@ from rm_pipeline.pipeline.ledger import Ledger
 from rm_pipeline.pipeline.planning import out_of_date
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.storage.parquet import read_provenance
 from rm_pipeline.storage.partitions import Partition
 
 
@@ -24,10 +25,9 @@ def staleness(ledger: Ledger, month: str) -> dict[str, list[str]]:
 def _why(ledger: Ledger, step: Step, partition: Partition) -> list[str]:
     wanted = ledger.stamp(step, partition).provenance()
     for table in step.tables:
-        stored = ledger.provenance(table, partition)
-        if stored is None:
-            path = ledger.store.table_file(table, partition)
-            return [f"{path} is damaged" if path in ledger.damaged else "not made yet"]
+        path = ledger.store.table_file(table, partition)
+        if (stored := read_provenance(path)) is None:
+            return [f"{path} is damaged" if path.exists() else "not made yet"]
         if stored["fingerprint"] != wanted["fingerprint"]:
             return list(_differences(stored, wanted)) or ["its rows or its stations have changed"]
     return [f"{name} is missing" for name in ledger.absent_report_files(step, partition.month)]

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from functools import cache
 from typing import NamedTuple
 
 _UNSAFE = re.compile(r"[^\w .-]|\.(?=\.|$)|^(?i:n)(?=(?i:ull)$)|^_(?=_HIVE_)")
@@ -20,6 +21,7 @@ def fold(station: str) -> str:
     return " ".join(station.casefold().split())
 
 
+@cache
 def station_key(station: str) -> str:
     """The name with percent escapes, which Hive readers undo, where a sign could do harm.
 

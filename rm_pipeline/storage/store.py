@@ -51,7 +51,7 @@ class Store:
     def table_file(self, table: str, partition: Partition) -> Path:
         """A partition is one file, so one rename replaces it."""
         month, key = partition.month, station_key(partition.station)
-        return self.root / table / f"month={month}" / f"station={key}" / "data.parquet"
+        return self.root / f"{table}/month={month}/station={key}/data.parquet"
 
     def stored_months(self) -> list[str]:
         """The months that have bookings among the tables."""

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rm_pipeline.errors import InputError
+from rm_pipeline.intake.catalog import Catalog
 from rm_pipeline.storage.partitions import station_key
 from rm_pipeline.storage.published import offers
 from rm_pipeline.storage.store import FORMAT_VERSION, Store
@@ -87,7 +88,13 @@ def test_its_fares_are_kept_as_published_and_its_bookings_can_be_corrected(upgra
         *(f"{day:%F}" for day in (row.reservation_date, row.departure_date)),
         row.fare + 7,
     )
-    run_steps([write_extract(tmp_path / "fix.csv", [fix])], out, until="reservations")
+    early = write_extract(tmp_path / "0-fix.csv", [fix])
+    run_steps([early], out, until="reservations")
+    assert table(out, "reservations").fare.sum() == before.fare.sum()
+    (warning,) = Catalog.load(Store(out)).warnings
+    assert re.match(r"0-fix\.csv .* arrived after \d\.csv .* comes before it by name", warning)
+
+    run_steps([early.rename(tmp_path / "fix.csv")], out, until="reservations")
     assert table(out, "reservations").fare.sum() == before.fare.sum() + 7
 
 
