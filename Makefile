@@ -26,6 +26,7 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmarks: .venv/dev
 	for name in speed history logit markets price_test; do $(BIN)/python -m benchmarks.$$name || exit; done

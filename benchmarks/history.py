@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.speed import HEADER, measure, row
-from rm_pipeline.months import between, shift
+from rm_pipeline.common.months import between, shift
 from rm_pipeline.simulation import Market
 
 NEXT = "2014-03"

@@ -16,12 +16,15 @@ from pathlib import Path
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from rm_pipeline.choice import ChoiceProblem, fit_choice_models, fit_mixed_logit
-from rm_pipeline.choice.booking_design import booking_problem, month_sales, paper_terms
-from rm_pipeline.choice.identification import identified
-from rm_pipeline.config import Settings
-from tests.choice.markets import simulated_month
-from tests.choice.references import long_table, swissmetro, xlogit_mixed_logit, xlogit_mnl
+from rm_pipeline.models.choice.fitting import fit_choice_models
+from rm_pipeline.models.choice.utility import booking_problem, month_sales, paper_terms
+from rm_pipeline.models.logit.identification import identified
+from rm_pipeline.models.logit.mixed_logit import fit_mixed_logit
+from rm_pipeline.models.logit.problem import ChoiceProblem
+from rm_pipeline.pipeline import parameters
+from rm_pipeline.settings import Settings
+from testbed.choice_markets import simulated_month
+from testbed.xlogit_fits import long_table, swissmetro, xlogit_mixed_logit, xlogit_mnl
 
 Fit = Callable[[], float]
 """Fits a model to data that are already in memory, and returns the log-likelihood."""
@@ -41,8 +44,9 @@ def time_xlogit_mnl(average_fares: pd.DataFrame, settings: Settings) -> Timing:
 
 
 def _xlogit_booking_day(average_fares: pd.DataFrame, settings: Settings) -> Fit:
-    stations = month_sales(average_fares, settings)
-    problem, _ = identified(booking_problem(stations, paper_terms(settings), settings))
+    utility = parameters.utility(settings)
+    stations = month_sales(average_fares, utility)
+    problem, _ = identified(booking_problem(stations, paper_terms(utility), utility))
     table = long_table(problem)
     return lambda: xlogit_mnl(table).loglikelihood
 
@@ -80,9 +84,10 @@ def _compare(model: str, ours: Fit, theirs: Fit, target: float) -> bool:
 
 def _compare_mnl(bookings: int) -> bool:
     month, settings = simulated_month(bookings=bookings), Settings()
+    utility, search = parameters.utility(settings), parameters.search(settings)
     return _compare(
         f"Booking-day MNL, {month['bookings'].sum():,} simulated bookings",
-        lambda: fit_choice_models(month, settings, ["mnl"])["log_likelihood"].iloc[0],
+        lambda: fit_choice_models(month, utility, search, ["mnl"])["log_likelihood"].iloc[0],
         _xlogit_booking_day(month, settings),
         target=300,
     )

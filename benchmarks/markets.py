@@ -13,15 +13,17 @@ import pandas as pd
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from benchmarks.random_markets import KINDS, RandomMarket
-from rm_pipeline.choice import day_choice, fit_choice_models
-from rm_pipeline.config import Settings
-from rm_pipeline.demand.ols import fit_demand
-from rm_pipeline.evaluation.paper import paper_backtest
-from rm_pipeline.months import between, dates_of, shift
-from rm_pipeline.pricing.paper import fare_problems, price_station
+from rm_pipeline.common.months import between, dates_of, shift
+from rm_pipeline.evidence.backtest.paper import paper_backtest
+from rm_pipeline.fares.paper.schedules import fare_problems, price_station
+from rm_pipeline.models.choice.fitting import fit_choice_models
+from rm_pipeline.models.choice.stored_model import day_choice
+from rm_pipeline.models.demand import fit_demand
+from rm_pipeline.pipeline import parameters
+from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import MARKETS, Market, as_raw_bookings
-from tests.recommended.study import DEFAULTS, MONTH, NEXT_MONTH, Study, marts
+from testbed.random_markets import KINDS, RandomMarket
+from testbed.study import DEFAULTS, MONTH, NEXT_MONTH, Study, marts
 
 
 class SimulatorMarket:
@@ -47,12 +49,15 @@ FAMILIES = {"simulator": (SimulatorMarket, MARKETS, 8), "random": (RandomMarket,
 def paper_method(tables):
     """The paper's schedule, and its in-sample improvement in percent."""
     dates, schedules, backtests = dates_of(MONTH), [], []
-    choices = fit_choice_models(tables["average_fares"], DEFAULTS)
+    utility, method = parameters.utility(DEFAULTS), parameters.paper_method(DEFAULTS)
+    choices = fit_choice_models(
+        tables["average_fares"], utility, parameters.search(DEFAULTS), ["mnl"]
+    )
     for station, fares in tables["average_fares"].groupby("station"):
         daily = tables["daily_bookings"][tables["daily_bookings"]["station"] == station]
         demand = fit_demand(daily, DEFAULTS.demand_periods)
-        choice = day_choice(choices, "mnl", fares, DEFAULTS)
-        problems = fare_problems(daily, fares, demand, choice, dates, DEFAULTS)
+        choice = day_choice(choices, "mnl", fares, utility)
+        problems = fare_problems(daily, fares, demand, choice, dates, method)
         if problems.by_weekday:
             schedule = price_station(problems, fares)[1]
             schedules.append(schedule.assign(station=station))

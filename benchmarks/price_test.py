@@ -10,10 +10,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.config import Settings
-from rm_pipeline.price_test import plan_price_test
+from rm_pipeline.evidence.price_test.planning import plan_price_test
+from rm_pipeline.pipeline import parameters
+from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import MARKETS
-from tests.price_test.experiment import (
+from testbed.price_experiment import (
     PLANNED_IN,
     Experiment,
     average_fares,
@@ -124,7 +125,7 @@ def print_speed():
     daily, sold = daily_bookings(experiment.market, PLANNED_IN), experiment.sold()
     inputs = daily, average_fares(daily), current_fares(experiment.market, PLANNED_IN)
     start = time.process_time()
-    plan_price_test(PLANNED_IN, *inputs, Settings())
+    plan_price_test(PLANNED_IN, *inputs, parameters.design(Settings(), set(inputs[1].station)))
     planned = time.process_time()
     experiment.analyse(sold)
     print(

@@ -15,8 +15,8 @@ from tempfile import TemporaryDirectory
 import psutil
 
 from benchmarks.logit import time_xlogit_mnl
-from rm_pipeline.config import Settings
-from rm_pipeline.months import between
+from rm_pipeline.common.months import between
+from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import Market, as_raw_bookings
 from rm_pipeline.storage.sql import Warehouse
 

@@ -4,10 +4,14 @@ These names, `rm_pipeline.definitions.defs`, the commands and the tables are kep
 release to release. Every other module is internal.
 """
 
-from rm_pipeline.choice import ChoiceFit, ChoiceProblem, fit_latent_class, fit_mixed_logit, fit_mnl
-from rm_pipeline.config import Settings, load_settings
-from rm_pipeline.demand.ols import fit_demand
 from rm_pipeline.errors import InputError
+from rm_pipeline.models.demand import fit_demand
+from rm_pipeline.models.logit.latent_class import fit_latent_class
+from rm_pipeline.models.logit.mixed_logit import fit_mixed_logit
+from rm_pipeline.models.logit.mnl import fit_mnl
+from rm_pipeline.models.logit.problem import ChoiceProblem
+from rm_pipeline.models.logit.result import ChoiceFit
+from rm_pipeline.settings import Settings, load_settings
 from rm_pipeline.simulation import Market
 
 __all__ = [

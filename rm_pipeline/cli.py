@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from rm_pipeline import __version__
-from rm_pipeline.config.paths import given_path
 from rm_pipeline.errors import DataTestError, InputError
+from rm_pipeline.settings.paths import given_path
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -80,8 +80,8 @@ def run(
     import csv
 
     from rm_pipeline.commands.run import run_and_summarise
-    from rm_pipeline.config import load_settings
     from rm_pipeline.pipeline.location import with_operations
+    from rm_pipeline.settings import load_settings
 
     settings = with_operations(
         load_settings(config),
@@ -96,8 +96,8 @@ def run(
 @app.command()
 def check(extracts: Annotated[list[Path], _EXTRACTS], config: Config = None) -> None:
     """Read and clean extracts, store nothing, and print the kept reservations as CSV."""
-    from rm_pipeline.config import load_settings
-    from rm_pipeline.intake.check import check_extracts
+    from rm_pipeline.bookings.check import check_extracts
+    from rm_pipeline.settings import load_settings
 
     check_extracts(extracts, load_settings(config), sys.stdout, _tell)
 
@@ -124,7 +124,7 @@ def forget(
 ) -> None:
     """Show the stored bookings of some files or months, and remove them once you agree."""
     from rm_pipeline.commands import folder
-    from rm_pipeline.months import between
+    from rm_pipeline.common.months import between
 
     folder.forget(
         folder.folder_settings(out, config),
@@ -170,7 +170,7 @@ def simulate(
 ) -> None:
     """Simulate a market with known truth. With neither --out nor --score, list the kinds."""
     from rm_pipeline.commands import simulate as commands
-    from rm_pipeline.months import between
+    from rm_pipeline.common.months import between
     from rm_pipeline.simulation import Market
 
     span = between(*_month_span(months))
@@ -215,18 +215,12 @@ def _tell(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def main() -> None:
+def execute(arguments: list[str] | None = None) -> None:
     """Exit with 2 for bad input or configuration, and with 1 for any other failure."""
     import duckdb
 
-    # The imports make a million lasting objects, which the default would scan again and again.
-    gc.set_threshold(100_000, 20, 20)
-    atexit.register(gc.freeze)
-    for stream in sys.stdout, sys.stderr:
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        app()
+        app(arguments)
     except InputError as error:
         _tell(f"Error: {error}")
         sys.exit(2)
@@ -236,3 +230,14 @@ def main() -> None:
     except (OSError, duckdb.IOException) as error:
         _tell(f"Error: {error}\nEvery stored file is whole. Mend the cause, and run again.")
         sys.exit(1)
+
+
+def main() -> None:
+    """Set the process up for one command, and run it."""
+    # The imports make a million lasting objects, which the default would scan again and again.
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    execute()

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -7,15 +8,17 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from rm_pipeline.config import load_settings
 from rm_pipeline.pipeline.ingest import ingest
 from rm_pipeline.pipeline.location import remember, with_operations
-from rm_pipeline.pipeline.workers import LocalWorkers
+from rm_pipeline.pipeline.workers.base import LocalWorkers
+from rm_pipeline.settings import load_settings
 from rm_pipeline.storage.store import Store
 from tests.support import QUICK, ROOT, cli, simulate
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# As the command does: by default the collector scans the imported modules again and again.
+gc.set_threshold(100_000, 20, 20)
 os.environ.pop("DAGSTER_HOME", None)
 os.environ.pop("RM_PIPELINE_CONFIG", None)
 os.environ |= {"DAGSTER_DISABLE_TELEMETRY": "1", "PYTHONPATH": str(ROOT)}

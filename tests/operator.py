@@ -5,10 +5,10 @@ from functools import cache
 
 import pandas as pd
 
-from rm_pipeline.config import Settings
 from rm_pipeline.pipeline.ingest import ingest
 from rm_pipeline.pipeline.location import remember, store_of, with_operations
-from rm_pipeline.pipeline.workers import LocalWorkers
+from rm_pipeline.pipeline.workers.base import LocalWorkers
+from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import Market
 from tests.support import run_steps
 

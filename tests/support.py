@@ -1,24 +1,29 @@
 """Run the pipeline and read its output, as a user's programs would."""
 
 import csv
+import io
 import json
 import socket
 import subprocess
 import sys
 import time
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import SimpleNamespace
 
 import duckdb
 import pandas as pd
+import pytest
 
-from rm_pipeline.config import Settings
+from rm_pipeline.cli import execute
 from rm_pipeline.pipeline.engine import refresh
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.ingest import ingest
-from rm_pipeline.pipeline.ledger import Ledger
 from rm_pipeline.pipeline.location import store_of, with_operations
 from rm_pipeline.pipeline.planning import plan, select_months, select_stations
 from rm_pipeline.pipeline.steps import STEPS, TABLES
-from rm_pipeline.pipeline.workers import LocalWorkers
+from rm_pipeline.pipeline.workers.base import LocalWorkers
+from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import Market
 
 ROOT = Path(__file__).parents[1]
@@ -29,7 +34,17 @@ HEADER = "reservation_id,origin,destination,fare_class,reservation_date,departur
 QUICK = "horizon = 8\n[choice]\nmax_classes = 2\nstarts = 1\ndraws = 8\n"
 
 
-def cli(*arguments, status=0, **options):
+def cli(*arguments, status=0, cwd="."):
+    """A command in this process, which has already paid for the imports."""
+    out, err = io.StringIO(), io.StringIO()
+    with chdir(cwd), redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
+        execute(list(map(str, arguments)))
+    assert ended.value.code == status, err.getvalue()
+    return SimpleNamespace(stdout=out.getvalue(), stderr=err.getvalue())
+
+
+def cli_process(*arguments, status=0, **options):
+    """The same in a process of its own, for tests of its limits or its environment."""
     done = subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", **options
     )
@@ -45,11 +60,11 @@ def run_steps(extracts, out, settings=None, months=None, stations=None, until="r
     with store.lock():
         catalog = ingest(store, settings, LocalWorkers(), tell)
         selection = select_months(catalog, months), select_stations(catalog, stations)
-        ledger = Ledger(store, settings, catalog, selection[1])
-        for step, partitions in plan(ledger, *selection).items():
+        freshness = Freshness(store, settings, catalog, selection[1])
+        for step, partitions in plan(freshness, *selection).items():
             if list(STEPS).index(step.name) > list(STEPS).index(until):
                 break
-            for made, batch in refresh(ledger, step, partitions, LocalWorkers(), tell):
+            for made, batch in refresh(freshness, step, partitions, LocalWorkers(), tell):
                 computed.setdefault(made.name, set()).update(batch)
     return computed
 

@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from tests.support import ROOT, cli, summary, table
+from tests.support import ROOT, cli_process, summary, table
 
 
 def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
@@ -18,7 +18,7 @@ def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
     sql = subprocess.check_output([sys.executable, "-c", script], text=True, **installed)
     assert sql.startswith(str(tmp_path / "site"))
 
-    cli("demo", "--out", "demo", **installed)
+    cli_process("demo", "--out", "demo", **installed)
     for month in "2009-03", "2009-04":
         figures = summary(tmp_path / "demo", month)
         assert figures["simulated"]

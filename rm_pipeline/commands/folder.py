@@ -4,23 +4,23 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from rm_pipeline.config import Settings, load_settings
+from rm_pipeline.bookings.archive import forgetting
+from rm_pipeline.bookings.archive.arrivals import place_after
+from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.bookings.archive.record import Archive, is_called, labels
+from rm_pipeline.bookings.archive.replacement import Replacer
+from rm_pipeline.bookings.archive.sources import Extract
+from rm_pipeline.bookings.archive.survey import survey
 from rm_pipeline.errors import InputError
-from rm_pipeline.intake import forgetting
-from rm_pipeline.intake.archive import Archive, is_called, labels
-from rm_pipeline.intake.arrivals import place_after
-from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.intake.replacement import Replacer
-from rm_pipeline.intake.sources import Extract
-from rm_pipeline.intake.survey import survey
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.ingest import commit, list_landed, read_catalog, standing_warnings
-from rm_pipeline.pipeline.ledger import Ledger
 from rm_pipeline.pipeline.location import last_settings, store_of, with_operations
 from rm_pipeline.pipeline.parsing import require_whole_copies
 from rm_pipeline.pipeline.status import staleness
 from rm_pipeline.pipeline.steps import STEPS, TABLES
 from rm_pipeline.pipeline.upgrade import open_archive, read_archive
 from rm_pipeline.reporting.files import FARES
+from rm_pipeline.settings import Settings, load_settings
 from rm_pipeline.storage.memo import Memo, sha256_of
 from rm_pipeline.storage.published import offers
 from rm_pipeline.storage.sql import Warehouse
@@ -73,8 +73,8 @@ def print_status(settings: Settings) -> None:
     for decision in (d for e in archive.extracts if e.arrival == latest for d in e.decisions):
         print(f"\n{decision}")
 
-    ledger = Ledger(store, settings, catalog)
-    stale = {month: staleness(ledger, month) for month in catalog.months}
+    freshness = Freshness(store, settings, catalog)
+    stale = {month: staleness(freshness, month) for month in catalog.months}
     months = [
         [
             month,

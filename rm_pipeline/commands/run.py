@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import rich.progress
 from rich.console import Console
 
-from rm_pipeline.config import Settings
-from rm_pipeline.intake.sources import rejected_lines
-from rm_pipeline.pipeline.pool import process_pool
+from rm_pipeline.bookings.archive.sources import rejected_lines
 from rm_pipeline.pipeline.progress import Progress
+from rm_pipeline.pipeline.workers.pool import process_pool
+from rm_pipeline.settings import Settings
 
 if TYPE_CHECKING:
     from rm_pipeline.orchestration.launch import Outcome

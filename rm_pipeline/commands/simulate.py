@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.config import Settings
+from rm_pipeline.common.months import month_name, shift
 from rm_pipeline.errors import InputError
-from rm_pipeline.months import month_name, shift
+from rm_pipeline.fares.tables import FARE_SCHEDULE
 from rm_pipeline.pipeline.ingest import read_catalog
 from rm_pipeline.pipeline.location import settings_at, with_operations
-from rm_pipeline.pipeline.tables import FARE_SCHEDULE
+from rm_pipeline.pipeline.parameters import policy
 from rm_pipeline.pipeline.upgrade import read_archive
-from rm_pipeline.pricing.paper import station_rules
+from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import MARKETS, Market, as_raw_bookings
 from rm_pipeline.storage.parquet import read_frame
 from rm_pipeline.storage.partitions import Partition
@@ -66,7 +66,10 @@ def print_scores(market: Market, fitted_on: str, fares: Path) -> None:
     with Warehouse(settings) as warehouse:
         warehouse.source_frame("raw_bookings", as_raw_bookings(market.bookings(fitted_on)))
         average_fares = warehouse.query("average_fares").df()
-    rules = {name: station_rules(rows, settings) for name, rows in average_fares.groupby("station")}
+    rules = {
+        name: policy(settings).rules(fares.to_numpy())
+        for name, fares in average_fares.groupby("station")["average_fare"]
+    }
     schedules = (
         _stored(fares, settings, fitted_on) if fares.is_dir() else {"given": _read_schedule(fares)}
     )

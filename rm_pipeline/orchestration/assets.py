@@ -5,25 +5,25 @@ from typing import Any
 
 import dagster as dg
 
-from rm_pipeline.config import Settings
+from rm_pipeline.bookings.archive.catalog import Catalog, reader_of
 from rm_pipeline.errors import DataTestError, InputError
-from rm_pipeline.intake.catalog import Catalog, reader_of
 from rm_pipeline.orchestration.backfills import BACKFILL, backfill_partitions, check_range
 from rm_pipeline.orchestration.intake import read_extracts
+from rm_pipeline.orchestration.internals import add_partition_metadata
 from rm_pipeline.orchestration.lineage import dependencies
 from rm_pipeline.orchestration.loading import TABLES_KEY
 from rm_pipeline.orchestration.metadata import asset_description, asset_metadata, partition_metadata
 from rm_pipeline.orchestration.partitions import key_of, partitions_of
 from rm_pipeline.orchestration.resource import Pipeline
 from rm_pipeline.orchestration.runs import FROM_COMMAND_LINE, UNATTENDED, alive
-from rm_pipeline.orchestration.shortcuts import add_partition_metadata
 from rm_pipeline.pipeline.engine import refresh
-from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.location import remember, store_of
 from rm_pipeline.pipeline.planning import require_inputs
 from rm_pipeline.pipeline.progress import tell
 from rm_pipeline.pipeline.step import Step
-from rm_pipeline.pipeline.workers import open_workers
+from rm_pipeline.pipeline.workers.opening import open_workers
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.partitions import Partition
 
 _HAS_A_RESULT, _SETTLED = "has_a_result", "extracts_are_settled"
@@ -99,10 +99,10 @@ def _materialise(
         own = partitions_of(keys, catalog)
         if not step.needs and UNATTENDED in tags:
             _require_whole_months(catalog, own, settings)
-        ledger = Ledger(store, settings, catalog, pricing=[each.station for each in own])
+        freshness = Freshness(store, settings, catalog, pricing=[each.station for each in own])
         if FROM_COMMAND_LINE not in tags:
-            require_inputs(ledger, step, own)
-        computed = _compute(context, step, ledger, set(own))
+            require_inputs(freshness, step, own)
+        computed = _compute(context, step, freshness, set(own))
         shown = {
             str(key): partition_metadata(settings, step, each) | {"computed": each in computed}
             for key, each in zip(keys, own, strict=True)
@@ -117,7 +117,7 @@ def _materialise(
 
 
 def _compute(
-    context: dg.AssetExecutionContext, step: Step, ledger: Ledger, own: set[Partition]
+    context: dg.AssetExecutionContext, step: Step, freshness: Freshness, own: set[Partition]
 ) -> set[Partition]:
     """Return those of the run's own partitions that were computed, and report all the others."""
 
@@ -125,20 +125,20 @@ def _compute(
         context.log.warning(message)
         tell(message)
 
-    targets, computed = own | backfill_partitions(context, step, ledger), set()
-    with open_workers(ledger.settings) as workers:
-        for made, done in refresh(ledger, step, targets, workers, warn):
+    targets, computed = own | backfill_partitions(context, step, freshness), set()
+    with open_workers(freshness.settings) as workers:
+        for made, done in refresh(freshness, step, targets, workers, warn):
             for partition in done:
                 if made is step and partition in own:
                     computed.add(partition)
-                elif partition.station in ledger.catalog.stations:
+                elif partition.station in freshness.catalog.stations:
                     # A backfill materialises only what was chosen. Inputs that it had to make
                     # for that show as observations.
                     chosen = (
                         made is step and partition in targets
                     ) or BACKFILL not in context.run.tags
                     event = dg.AssetMaterialization if chosen else dg.AssetObservation
-                    shown = partition_metadata(ledger.settings, made, partition) | {
+                    shown = partition_metadata(freshness.settings, made, partition) | {
                         "computed": True
                     }
                     context.log_event(event(made.name, partition=key_of(partition), metadata=shown))

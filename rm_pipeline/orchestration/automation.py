@@ -9,21 +9,21 @@ from zoneinfo import ZoneInfo
 
 import dagster as dg
 
-from rm_pipeline.config import Settings
+from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.bookings.archive.finding import find_extracts
+from rm_pipeline.common.months import shift
 from rm_pipeline.errors import InputError
-from rm_pipeline.extracts import find_extracts
-from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.months import shift
 from rm_pipeline.orchestration import runs
 from rm_pipeline.orchestration.intake import read_extracts
 from rm_pipeline.orchestration.partitions import range_tags, register_stations
 from rm_pipeline.orchestration.resource import Pipeline
-from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.location import store_of
 from rm_pipeline.pipeline.planning import consecutive_months, out_of_date
 from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.partitions import Partition
-from rm_pipeline.version import digest
+from rm_pipeline.storage.version import digest
 
 REFRESH = "refresh"
 # A run that is killed is tried again, but one that kills its process must not be for ever.
@@ -64,9 +64,9 @@ def build_schedule(job: Any, settings: Settings, span: tuple[str, str]) -> dg.Sc
             if not catalog.stations:
                 raise
         else:
-            ledger = Ledger(store_of(settings), settings, catalog, catalog.stations)
+            freshness = Freshness(store_of(settings), settings, catalog, catalog.stations)
             whole = not catalog.shortfalls(month, settings.operations.max_missing_dates)
-            if whole and not _is_stale(ledger, month):
+            if whole and not _is_stale(freshness, month):
                 return dg.SkipReason(f"{month} is already up to date.")
         return _request([month], register_stations(context.instance, catalog), span, month)
 
@@ -112,16 +112,16 @@ def _next_refresh(
 ) -> dg.RunRequest | dg.SkipReason:
     instance = context.instance
     catalog = read_extracts(settings, instance, context.log.info)
-    ledger = Ledger(store_of(settings), settings, catalog, catalog.stations)
+    freshness = Freshness(store_of(settings), settings, catalog, catalog.stations)
     due = [month for month in catalog.months if month <= _last_month_due(settings)]
-    with ledger.remembering():
-        stale = [month for month in due if _is_stale(ledger, month)]
+    with freshness.remembering():
+        stale = [month for month in due if _is_stale(freshness, month)]
     for months in _ranges(stale, catalog, settings):
         # A report's fingerprint covers all that its month is made from. No run changes it.
         wanted = [
-            ledger.stamp(STEPS["report"], Partition(month, "")).fingerprint for month in months
+            freshness.stamp(STEPS["report"], Partition(month, "")).fingerprint for month in months
         ]
-        key = digest(ledger.store.root, wanted)
+        key = digest(freshness.store.root, wanted)
         if not _has_failed(instance, key):
             return _request(months, register_stations(instance, catalog), span, key)
     return dg.SkipReason("Every month that is due is up to date, or has failed on these files.")
@@ -145,9 +145,9 @@ def _last_month_due(settings: Settings) -> str:
     return shift(f"{now:%Y-%m}", -1 if refreshed else -2)
 
 
-def _is_stale(ledger: Ledger, month: str) -> bool:
-    partitions = [Partition(month, station) for station in ledger.catalog.stations]
-    return any(out_of_date(ledger, step, partitions) for step in reversed(STEPS.values()))
+def _is_stale(freshness: Freshness, month: str) -> bool:
+    partitions = [Partition(month, station) for station in freshness.catalog.stations]
+    return any(out_of_date(freshness, step, partitions) for step in reversed(STEPS.values()))
 
 
 def _ranges(months: list[str], catalog: Catalog, settings: Settings) -> Iterator[list[str]]:

@@ -13,7 +13,7 @@ import dagster as dg
 
 from rm_pipeline.errors import InputError
 from rm_pipeline.orchestration.partitions import RANGE_END, RANGE_START, partitions_of
-from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.planning import unmade_inputs
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.storage.partitions import Partition
@@ -22,7 +22,7 @@ BACKFILL = "dagster/backfill"
 
 
 def backfill_partitions(
-    context: dg.AssetExecutionContext, step: Step, ledger: Ledger
+    context: dg.AssetExecutionContext, step: Step, freshness: Freshness
 ) -> set[Partition]:
     """The step's partitions that the run's backfill targets, and whose inputs are ready."""
     backfill_id = context.run.tags.get(BACKFILL)
@@ -31,8 +31,8 @@ def backfill_partitions(
         return set()
     subsets = backfill.asset_backfill_data.target_subset.partitions_subsets_by_asset_key
     subset = subsets.get(context.asset_key)
-    targets = partitions_of(subset.get_partition_keys() if subset else (), ledger.catalog)
-    return {partition for partition in targets if not unmade_inputs(ledger, step, [partition])}
+    targets = partitions_of(subset.get_partition_keys() if subset else (), freshness.catalog)
+    return {partition for partition in targets if not unmade_inputs(freshness, step, [partition])}
 
 
 def check_range(context: dg.AssetExecutionContext, keys: Sequence[str]) -> None:

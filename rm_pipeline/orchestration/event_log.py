@@ -1,4 +1,4 @@
-"""A quicker event log, built on Dagster's internals. Only `shortcuts` may import it."""
+"""A quicker event log, built on Dagster's internals. Only `internals` may import it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

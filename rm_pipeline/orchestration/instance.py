@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 import dagster as dg
 from sqlalchemy.exc import DatabaseError
 
-from rm_pipeline.config.paths import given_path
-from rm_pipeline.orchestration.shortcuts import quick_instance
+from rm_pipeline.orchestration.internals import quick_instance
+from rm_pipeline.settings.paths import given_path
 from rm_pipeline.storage.store import Store
 
 _CONFIGURATION = """\

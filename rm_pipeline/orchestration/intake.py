@@ -2,14 +2,14 @@
 
 import dagster as dg
 
-from rm_pipeline.config import Settings
-from rm_pipeline.intake.catalog import Catalog
+from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.common.names import fold
 from rm_pipeline.orchestration.partitions import register_stations
 from rm_pipeline.orchestration.resource import Pipeline
 from rm_pipeline.pipeline.ingest import Tell, ingest
 from rm_pipeline.pipeline.location import remember, store_of
-from rm_pipeline.pipeline.workers import open_workers
-from rm_pipeline.storage.partitions import fold
+from rm_pipeline.pipeline.workers.opening import open_workers
+from rm_pipeline.settings import Settings
 
 
 def read_extracts(settings: Settings, instance: dg.DagsterInstance, tell: Tell) -> Catalog:

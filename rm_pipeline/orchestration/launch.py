@@ -8,8 +8,7 @@ from uuid import uuid4
 
 import dagster as dg
 
-from rm_pipeline.config import Settings
-from rm_pipeline.intake.catalog import Catalog
+from rm_pipeline.bookings.archive.catalog import Catalog
 from rm_pipeline.orchestration import runs
 from rm_pipeline.orchestration.automation import REFRESH
 from rm_pipeline.orchestration.build import build_definitions
@@ -23,12 +22,13 @@ from rm_pipeline.orchestration.partitions import (
     register_stations,
 )
 from rm_pipeline.orchestration.resource import Pipeline
-from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.location import store_of
 from rm_pipeline.pipeline.planning import Block, blocks, plan, select_months, select_stations
 from rm_pipeline.pipeline.progress import Progress, watching
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.partitions import Partition
 from rm_pipeline.storage.store import Store
 
@@ -61,9 +61,9 @@ def launch(
         runs.close_crashed_runs(instance, store)
         catalog = read_extracts(settings, instance, progress.tell)
         selected, priced = select_months(catalog, months), select_stations(catalog, stations)
-        ledger = Ledger(store, settings, catalog, priced)
-        with ledger.remembering():
-            work = plan(ledger, selected, priced, partial(_unrecorded, instance, settings))
+        freshness = Freshness(store, settings, catalog, priced)
+        with freshness.remembering():
+            work = plan(freshness, selected, priced, partial(_unrecorded, instance, settings))
         total = sum(map(len, work.values()))
         if work:
             progress.start(total)

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 
 import dagster as dg
 
-from rm_pipeline.config import Settings
 from rm_pipeline.pipeline.step import Need, Step
+from rm_pipeline.settings import Settings
 
 EARLIER = "earlier_"
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from rm_pipeline.errors import InputError
 from rm_pipeline.orchestration.partitions import partitions_of
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.ingest import read_catalog
-from rm_pipeline.pipeline.ledger import Ledger
 from rm_pipeline.pipeline.location import store_of
 from rm_pipeline.pipeline.steps import STEPS
 from rm_pipeline.storage.parquet import read_frame
@@ -38,14 +38,14 @@ class _Tables(dg.IOManager):
                 for each in sorted(partitions_of(context.asset_partition_keys, catalog))
                 if each.month in catalog.months and each.station in catalog.stations
             ]
-            ledger = Ledger(store, settings, catalog)
-            if absent := [each for each in wanted if not ledger.is_stored(step, each)]:
+            freshness = Freshness(store, settings, catalog)
+            if absent := [each for each in wanted if not freshness.is_stored(step, each)]:
                 raise InputError(
                     f"{step.name} is not materialised for {absent[0].station} in {absent[0].month}"
                     f"{f', and {len(absent) - 1:,} more partitions' if absent[1:] else ''}. "
                     "Materialise it first."
                 )
-            if stale := sorted({p.month for p in wanted if not ledger.is_current(step, p)}):
+            if stale := sorted({p.month for p in wanted if not freshness.is_current(step, p)}):
                 context.log.warning(f"{step.name} is out of date in {', '.join(stale)}.")
             files = {each: store.table_file(table, each) for each in wanted}
             return read_frame(files, step.tables[table])

@@ -6,12 +6,12 @@ from typing import Any
 import dagster as dg
 import pyarrow as pa
 
-from rm_pipeline.config import Settings
+from rm_pipeline.common.frames import description
 from rm_pipeline.pipeline.location import reports_url, store_of
 from rm_pipeline.pipeline.step import Step
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.parquet import first_rows, read_provenance
 from rm_pipeline.storage.partitions import Partition
-from rm_pipeline.storage.schema import description
 
 _PREVIEW_ROWS = 5
 _MARKDOWN_SIGN = re.compile(r"([\\`*_\[\]<>|&!~#$])")

@@ -6,10 +6,10 @@ from urllib.parse import unquote
 
 import dagster as dg
 
-from rm_pipeline.config import Settings
-from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.months import between, shift
+from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.common.months import between, shift
 from rm_pipeline.pipeline.location import store_of
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.partitions import Partition, station_key
 
 STATIONS = "station"

@@ -5,9 +5,9 @@ from pathlib import Path
 import dagster as dg
 from pydantic import Field
 
-from rm_pipeline.config import Settings
-from rm_pipeline.config.paths import given_path
 from rm_pipeline.pipeline.location import settings_at, with_operations
+from rm_pipeline.settings import Settings
+from rm_pipeline.settings.paths import given_path
 
 CONFIG_VARIABLE = "RM_PIPELINE_CONFIG"
 

@@ -13,8 +13,8 @@ from pathlib import Path
 import dagster as dg
 from filelock import FileLock, Timeout
 
+from rm_pipeline.orchestration.internals import mark_failed
 from rm_pipeline.orchestration.partitions import keys_in_range
-from rm_pipeline.orchestration.shortcuts import mark_failed
 from rm_pipeline.pipeline.steps import STEPS
 from rm_pipeline.storage.store import Store
 

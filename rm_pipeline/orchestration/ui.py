@@ -12,13 +12,13 @@ from threading import Thread
 from typing import Any
 from urllib.parse import urlsplit
 
-from rm_pipeline.config import Settings
 from rm_pipeline.errors import InputError
 from rm_pipeline.orchestration.instance import dagster_home, open_instance
 from rm_pipeline.orchestration.intake import read_extracts
 from rm_pipeline.orchestration.resource import CONFIG_VARIABLE
 from rm_pipeline.pipeline.ingest import Tell
 from rm_pipeline.pipeline.location import reports_url, settings_at, store_of
+from rm_pipeline.settings import Settings
 
 
 def serve(config: Path, port: int, tell: Tell) -> int:

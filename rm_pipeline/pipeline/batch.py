@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from rm_pipeline.config import Settings
-from rm_pipeline.intake.catalog import Catalog
+from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.parquet import read_frame, split_rows, table_writer, write_frame
 from rm_pipeline.storage.partitions import Partition
 from rm_pipeline.storage.sql import Warehouse, identifier, literal, parquet_scan
@@ -64,17 +64,6 @@ class Batch:
     def has(self, table: str, station: str, month: str) -> bool:
         """Whether a partition is among the inputs."""
         return Partition(month, station) in self.inputs[table]
-
-    def coverage(self) -> pd.DataFrame:
-        """The dates that the extracts span in this month and each earlier one."""
-        spans = {
-            month: [record.departure_dates[0], record.departure_dates[-1], record.last_reservation]
-            for month, record in self.catalog.months.items()
-            if record.departure_dates and month <= self.month
-        }
-        columns = ["first_departure", "last_departure", "last_reservation"]
-        frame = pd.DataFrame.from_dict(spans, "index", columns=columns).astype("datetime64[ms]")
-        return frame.rename_axis("month").reset_index()
 
     def put(
         self,

@@ -6,12 +6,12 @@ from contextlib import closing
 from pathlib import Path
 
 from rm_pipeline.errors import DamagedFileError
-from rm_pipeline.pipeline.ledger import Ledger, Stamp
+from rm_pipeline.pipeline.freshness import Freshness, Stamp
 from rm_pipeline.pipeline.planning import with_inputs
 from rm_pipeline.pipeline.progress import advance
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.pipeline.tasks import Staged, Task, run_task
-from rm_pipeline.pipeline.workers import Workers
+from rm_pipeline.pipeline.workers.base import Workers
 from rm_pipeline.reporting.files import LOADED_FILES
 from rm_pipeline.storage.atomic import put_in_place
 from rm_pipeline.storage.parquet import read_provenance
@@ -24,7 +24,7 @@ _MAX_STATIONS_IN_BATCH = 32
 
 
 def refresh(
-    ledger: Ledger,
+    freshness: Freshness,
     step: Step,
     partitions: Iterable[Partition],
     workers: Workers,
@@ -33,12 +33,12 @@ def refresh(
     """Compute what is out of date, inputs first, and yield each stored batch. Needs the lock."""
     wanted, removed = {step: set(partitions)}, set()
     while True:
-        work = with_inputs(ledger, wanted)
-        while ledger.damaged:
-            tell(f"Warning: {ledger.damaged.pop()} is damaged, and is made again.")
+        work = with_inputs(freshness, wanted)
+        while freshness.damaged:
+            tell(f"Warning: {freshness.damaged.pop()} is damaged, and is made again.")
         try:
             for each, stale in work.items():
-                yield from ((each, done) for done in _compute(ledger, each, stale, workers))
+                yield from ((each, done) for done in _compute(freshness, each, stale, workers))
             return
         except DamagedFileError as error:
             # Its footer was whole, so the damage showed only when a later step read it.
@@ -47,42 +47,44 @@ def refresh(
                 raise
             removed.add(path)
             path.unlink()
-            ledger.damaged.add(path)
-            ledger.look_again()
+            freshness.damaged.add(path)
+            freshness.look_again()
 
 
 def _compute(
-    ledger: Ledger, step: Step, stale: set[Partition], workers: Workers
+    freshness: Freshness, step: Step, stale: set[Partition], workers: Workers
 ) -> Iterator[list[Partition]]:
-    with ledger.store.staging() as staging:
-        tasks = list(_tasks(ledger, step, stale, workers.count, staging))
+    with freshness.store.staging() as staging:
+        tasks = list(_tasks(freshness, step, stale, workers.count, staging))
         with closing(workers.map(run_task, tasks)) as results:
             for staged in results:
-                _store(ledger.store, step, staged)
-                ledger.mark_current(step, staged.partitions)
+                _store(freshness.store, step, staged)
+                freshness.mark_current(step, staged.partitions)
                 advance(step.name, len(staged.partitions))
                 yield staged.partitions
 
 
 def _tasks(
-    ledger: Ledger, step: Step, stale: set[Partition], workers: int, staging: Path
+    freshness: Freshness, step: Step, stale: set[Partition], workers: int, staging: Path
 ) -> Iterator[Task]:
     """Stations share a batch where they share a month and a stamp."""
     groups: dict[tuple[str, Stamp], list[Partition]] = defaultdict(list)
     for partition in sorted(stale):
-        groups[partition.month, ledger.stamp(step, partition)].append(partition)
+        groups[partition.month, freshness.stamp(step, partition)].append(partition)
     for (month, stamp), group in groups.items():
         pieces = max(-(-workers // len(groups)), -(-len(group) // _MAX_STATIONS_IN_BATCH))
         pieces = 1 if step.pooled else min(pieces, len(group))
         for piece in (group[start::pieces] for start in range(pieces)):
             stations = [partition.station for partition in piece]
-            readable = ledger.catalog.stations if step.pooled else stations
-            inputs = {need: ledger.inputs(need, piece) for need in step.needs}
+            readable = freshness.catalog.stations if step.pooled else stations
+            inputs = {need: freshness.inputs(need, piece) for need in step.needs}
             yield Task(
                 step=step.name,
-                store=ledger.store,
-                settings=step.declared(month, readable, ledger.settings).view(ledger.settings),
-                catalog=ledger.catalog,
+                store=freshness.store,
+                settings=step.declared(month, readable, freshness.settings).view(
+                    freshness.settings
+                ),
+                catalog=freshness.catalog,
                 month=month,
                 stations=stations,
                 inputs={table: read for need, read in inputs.items() for table in need.step.tables},

@@ -5,26 +5,26 @@ from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from rm_pipeline.config import Settings
+from rm_pipeline.bookings.archive.arrivals import Changes, follow, weigh
+from rm_pipeline.bookings.archive.catalog import Catalog, FactsRecord, reader_of
+from rm_pipeline.bookings.archive.listing import Listing, copy_notes, list_extracts
+from rm_pipeline.bookings.archive.merging import order_warnings
+from rm_pipeline.bookings.archive.record import Archive
+from rm_pipeline.bookings.archive.replacement import Replacer, doubling_warnings
+from rm_pipeline.bookings.archive.sources import REJECTED, Extract
+from rm_pipeline.bookings.archive.survey import nothing_kept, survey
+from rm_pipeline.bookings.reading.outside_facts import read_outside_facts
 from rm_pipeline.errors import InputError
-from rm_pipeline.extracts import read_outside_facts
-from rm_pipeline.intake.archive import Archive
-from rm_pipeline.intake.arrivals import Changes, follow, weigh
-from rm_pipeline.intake.catalog import Catalog, FactsRecord, reader_of
-from rm_pipeline.intake.listing import Listing, copy_notes, list_extracts
-from rm_pipeline.intake.merging import order_warnings
-from rm_pipeline.intake.replacement import Replacer, doubling_warnings
-from rm_pipeline.intake.sources import REJECTED, Extract
-from rm_pipeline.intake.survey import nothing_kept, survey
 from rm_pipeline.pipeline.parsing import parse_extracts, require_whole_copies, unapplied_settings
 from rm_pipeline.pipeline.steps import TABLES
 from rm_pipeline.pipeline.upgrade import open_archive, read_archive
-from rm_pipeline.pipeline.workers import Workers
+from rm_pipeline.pipeline.workers.base import Workers
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.atomic import flush, put_in_place
 from rm_pipeline.storage.memo import Memo
 from rm_pipeline.storage.sql import Warehouse, connect, literal, parquet_scan
 from rm_pipeline.storage.store import Store
-from rm_pipeline.version import digest
+from rm_pipeline.storage.version import digest
 
 Tell = Callable[[str], None]
 

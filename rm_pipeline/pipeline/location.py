@@ -4,10 +4,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from rm_pipeline.config import Settings, load_settings
 from rm_pipeline.errors import InputError
+from rm_pipeline.settings import Settings, load_settings
 from rm_pipeline.storage.store import Store
-from rm_pipeline.version import digest
+from rm_pipeline.storage.version import digest
 
 REPORT_PORT = 3031
 

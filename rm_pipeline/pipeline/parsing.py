@@ -9,19 +9,19 @@ from uuid import uuid4
 
 from pydantic import BaseModel, ValidationError
 
-from rm_pipeline.config import Settings
+from rm_pipeline.bookings.archive.arrivals import identity_of
+from rm_pipeline.bookings.archive.catalog import reader_of
+from rm_pipeline.bookings.archive.listing import Listing
+from rm_pipeline.bookings.archive.record import Archive, labels
+from rm_pipeline.bookings.archive.sources import REJECTED, ROWS, Contents, Extract, parse
+from rm_pipeline.bookings.reading.extract import Reading
 from rm_pipeline.errors import InputError
-from rm_pipeline.extracts import Reading
-from rm_pipeline.intake.archive import Archive, labels
-from rm_pipeline.intake.arrivals import identity_of
-from rm_pipeline.intake.catalog import reader_of
-from rm_pipeline.intake.listing import Listing
-from rm_pipeline.intake.sources import REJECTED, ROWS, Contents, Extract, parse
-from rm_pipeline.pipeline.workers import Workers
+from rm_pipeline.pipeline.workers.base import Workers
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.atomic import flush, put_in_place
 from rm_pipeline.storage.memo import Memo, sha256_of
 from rm_pipeline.storage.store import Store
-from rm_pipeline.version import digest
+from rm_pipeline.storage.version import digest
 
 _SUMMARY = "parsed.json"
 

@@ -4,13 +4,14 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.common.months import shift
+from rm_pipeline.common.names import fold
 from rm_pipeline.errors import InputError
-from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.months import shift
-from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.step import Stations, Step
 from rm_pipeline.pipeline.steps import STEPS
-from rm_pipeline.storage.partitions import Partition, fold
+from rm_pipeline.storage.partitions import Partition
 
 Plan = dict[Step, set[Partition]]
 
@@ -46,29 +47,31 @@ def select_stations(catalog: Catalog, names: Sequence[str] | None) -> list[str]:
     return sorted({known[fold(name)] for name in names}) if names else catalog.stations
 
 
-def out_of_date(ledger: Ledger, step: Step, partitions: Iterable[Partition]) -> set[Partition]:
+def out_of_date(
+    freshness: Freshness, step: Step, partitions: Iterable[Partition]
+) -> set[Partition]:
     """Those of the partitions, and of the ones made along with them, that need computing."""
     wanted = set(partitions)
     if step.counts_every_row:
         months = {partition.month for partition in wanted}
-        wanted |= {Partition(m, name) for m in months for name in ledger.catalog.unserved(m)}
-    return {partition for partition in wanted if not ledger.is_current(step, partition)}
+        wanted |= {Partition(m, name) for m in months for name in freshness.catalog.unserved(m)}
+    return {partition for partition in wanted if not freshness.is_current(step, partition)}
 
 
-def with_inputs(ledger: Ledger, wanted: Plan) -> Plan:
+def with_inputs(freshness: Freshness, wanted: Plan) -> Plan:
     """What is out of date of these partitions, and of all that computing those would read."""
     asked = {step: set(wanted.get(step, ())) for step in STEPS.values()}
     work = {}
     for step in reversed(STEPS.values()):
-        if stale := out_of_date(ledger, step, asked[step]):
+        if stale := out_of_date(freshness, step, asked[step]):
             work[step] = stale
             for need in step.needs:
-                asked[need.step].update(ledger.inputs(need, stale))
+                asked[need.step].update(freshness.inputs(need, stale))
     return dict(reversed(work.items()))
 
 
 def plan(
-    ledger: Ledger,
+    freshness: Freshness,
     months: Collection[str],
     stations: Collection[str],
     unrecorded: Callable[[Step, set[Partition]], set[Partition]] = lambda *_: set(),
@@ -78,17 +81,17 @@ def plan(
     That takes in the earlier months and the other stations that they read. Later months that have
     a report are included too, since they may depend on these.
     """
-    later = (month for month in ledger.catalog.months if months and month > min(months))
-    months = {*months, *(month for month in later if ledger.store.report_folder(month).exists())}
+    later = (month for month in freshness.catalog.months if months and month > min(months))
+    months = {*months, *(month for month in later if freshness.store.report_folder(month).exists())}
     wanted = {
         step: {
             Partition(month, station)
             for month in months
-            for station in {*stations, *(ledger.priced if step.report_files else ())}
+            for station in {*stations, *(freshness.priced if step.report_files else ())}
         }
         for step in STEPS.values()
     }
-    stale, served, work = with_inputs(ledger, wanted), set(ledger.catalog.stations), {}
+    stale, served, work = with_inputs(freshness, wanted), set(freshness.catalog.stations), {}
     for step, selected in wanted.items():
         keyed = {each for each in stale.get(step, ()) if each.station in served}
         # A destination that is only counted has no partition key, and goes with its month.
@@ -99,25 +102,27 @@ def plan(
 
 
 def unmade_inputs(
-    ledger: Ledger, step: Step, partitions: Collection[Partition]
+    freshness: Freshness, step: Step, partitions: Collection[Partition]
 ) -> set[tuple[Step, Partition]]:
     """The out-of-date inputs that Dagster shows upstream of these, and so a user can select."""
     required = set()
     for need in step.needs:
-        if 0 in need.months_back(ledger.settings):
+        if 0 in need.months_back(freshness.settings) and not need.step.implied:
             read = set(partitions)
             if need.stations is Stations.SERVED:
                 months = {partition.month for partition in partitions}
-                read = {Partition(m, name) for m in months for name in ledger.catalog.served(m)}
+                read = {Partition(m, name) for m in months for name in freshness.catalog.served(m)}
             required |= {(need.step, partition) for partition in read}
-    return {each for each in required if not ledger.is_current(*each)}
+    return {each for each in required if not freshness.is_current(*each)}
 
 
-def require_inputs(ledger: Ledger, step: Step, partitions: Collection[Partition]) -> None:
+def require_inputs(freshness: Freshness, step: Step, partitions: Collection[Partition]) -> None:
     """Refuse to compute an asset that was selected without its upstream assets."""
     groups = defaultdict(list)
-    for needed, partition in unmade_inputs(ledger, step, out_of_date(ledger, step, partitions)):
-        state = "out of date" if ledger.is_stored(needed, partition) else "missing"
+    for needed, partition in unmade_inputs(
+        freshness, step, out_of_date(freshness, step, partitions)
+    ):
+        state = "out of date" if freshness.is_stored(needed, partition) else "missing"
         groups[needed.name, partition.month, state].append(partition.station)
     lines = [
         f"{name} of {month} is {state} for {', '.join(sorted(stations))}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.planning import out_of_date
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.pipeline.steps import STEPS
@@ -11,26 +11,28 @@ from rm_pipeline.storage.parquet import read_provenance
 from rm_pipeline.storage.partitions import Partition
 
 
-def staleness(ledger: Ledger, month: str) -> dict[str, list[str]]:
+def staleness(freshness: Freshness, month: str) -> dict[str, list[str]]:
     """Each reason, with the steps that it holds for. It is empty if the month is up to date."""
-    partitions = [Partition(month, name) for name in ledger.priced or ledger.catalog.stations]
+    partitions = [Partition(month, name) for name in freshness.priced or freshness.catalog.stations]
     reasons: dict[str, list[str]] = {}
     for step in STEPS.values():
-        stale = out_of_date(ledger, step, partitions)
-        for reason in dict.fromkeys(r for each in sorted(stale) for r in _why(ledger, step, each)):
+        stale = out_of_date(freshness, step, partitions)
+        for reason in dict.fromkeys(
+            r for each in sorted(stale) for r in _why(freshness, step, each)
+        ):
             reasons.setdefault(reason, []).append(step.name)
     return reasons
 
 
-def _why(ledger: Ledger, step: Step, partition: Partition) -> list[str]:
-    wanted = ledger.stamp(step, partition).provenance()
+def _why(freshness: Freshness, step: Step, partition: Partition) -> list[str]:
+    wanted = freshness.stamp(step, partition).provenance()
     for table in step.tables:
-        path = ledger.store.table_file(table, partition)
+        path = freshness.store.table_file(table, partition)
         if (stored := read_provenance(path)) is None:
             return [f"{path} is damaged" if path.exists() else "not made yet"]
         if stored["fingerprint"] != wanted["fingerprint"]:
             return list(_differences(stored, wanted)) or ["its rows or its stations have changed"]
-    return [f"{name} is missing" for name in ledger.absent_report_files(step, partition.month)]
+    return [f"{name} is missing" for name in freshness.absent_report_files(step, partition.month)]
 
 
 def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""What a step of the pipeline declares. Dagster's assets and the ledger both read this."""
+"""What a step of the pipeline declares. Dagster's assets and `Freshness` both read this."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from rm_pipeline.config import Settings
-from rm_pipeline.config.declared import Declared
-from rm_pipeline.months import shift
+from rm_pipeline.common.months import shift
+from rm_pipeline.settings import Settings
+from rm_pipeline.settings.declared import Declared
 from rm_pipeline.storage.sql import data_tests
 
 if TYPE_CHECKING:
@@ -67,6 +67,8 @@ class Step:
     counts_every_row: bool = False
     """Whether it also covers destinations that only other origins serve."""
     reads_outside_facts: bool = False
+    implied: bool = False
+    """Whether an asset that reads it makes it too, so that no selection has to name it."""
     report_files: tuple[str, ...] = ()
     """Files that it writes in the month's report folder."""
 

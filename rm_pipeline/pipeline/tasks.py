@@ -7,12 +7,12 @@ from uuid import uuid4
 
 import duckdb
 
-from rm_pipeline.config import Settings
+from rm_pipeline.bookings.archive.catalog import Catalog
 from rm_pipeline.errors import DataTestError
-from rm_pipeline.intake.catalog import Catalog
 from rm_pipeline.pipeline.batch import Batch
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.pipeline.steps import STEPS, TABLES
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.atomic import flush
 from rm_pipeline.storage.parquet import verify
 from rm_pipeline.storage.partitions import Partition

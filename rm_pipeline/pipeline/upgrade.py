@@ -3,8 +3,8 @@
 import json
 from datetime import UTC, datetime
 
-from rm_pipeline.intake import format_1
-from rm_pipeline.intake.archive import Archive
+from rm_pipeline.bookings.archive import format_1
+from rm_pipeline.bookings.archive.record import Archive
 from rm_pipeline.reporting.files import LOADED_FILES
 from rm_pipeline.storage.published import keep_published
 from rm_pipeline.storage.store import FORMAT_VERSION, Store

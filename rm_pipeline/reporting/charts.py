@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rm_pipeline.reporting.formats import number
+from rm_pipeline.reporting.numbers import number
 
 Series = Mapping[str, tuple[ArrayLike, ArrayLike]]
 """The x and y values of each line, by its CSS class."""

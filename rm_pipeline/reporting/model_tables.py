@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from rm_pipeline.evaluation.improvement import total_improvement
+from rm_pipeline.evidence.backtest.improvement import total_improvement
 from rm_pipeline.reporting.results import MonthResults, records
 
 MODEL_NAMES = {

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from rm_pipeline.config import Settings
-from rm_pipeline.intake.sources import Source
+from rm_pipeline.bookings.archive.sources import Source
+from rm_pipeline.settings import Settings
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:

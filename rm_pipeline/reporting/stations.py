@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rm_pipeline import recommended
-from rm_pipeline.arrays import Floats
-from rm_pipeline.months import WEEKDAYS
+from rm_pipeline.common.arrays import Floats
+from rm_pipeline.common.months import WEEKDAYS
+from rm_pipeline.fares.recommended.decision import total_uplift
 from rm_pipeline.reporting import charts
 from rm_pipeline.reporting.results import MonthResults, records
 
@@ -73,7 +73,7 @@ def _station(results: MonthResults, station: str) -> dict[str, Any]:
         "bookings": int(sales["bookings"].sum()),
         "revenue": float(sales["revenue"].sum()),
         "adopted": sum(day["decision"] == "adopt" for day in weekdays),
-        "uplift": recommended.total_uplift(draws) if len(draws) else (0.0, 0.0, 0.0),
+        "uplift": total_uplift(draws),
         "fare_change_pct": paid_today and 100 * (np.nansum(bookings * proposed) / paid_today - 1),
         "response": {row["period"]: row for row in records(response)},
         "weekdays": weekdays,

@@ -4,16 +4,16 @@ from typing import Any
 
 import pandas as pd
 
-from rm_pipeline import recommended
-from rm_pipeline.evaluation.improvement import total_improvement
-from rm_pipeline.reporting.formats import percent
+from rm_pipeline.evidence.backtest.improvement import total_improvement
+from rm_pipeline.fares.recommended.decision import total_uplift
+from rm_pipeline.reporting.numbers import percent
 from rm_pipeline.reporting.results import MonthResults
 
 
 def summarise(results: MonthResults) -> dict[str, Any]:
     """The document of `summary.json`."""
     draws = results.table("gain_draws")
-    uplift, low, high = recommended.total_uplift(draws) if len(draws) else (0.0, 0.0, 0.0)
+    uplift, low, high = total_uplift(draws)
     revenue = draws.groupby("draw")["current_revenue"].sum().mean() if len(draws) else 0.0
     methods = {method: _method(results, method) for method in ("recommended", "paper")}
     methods["recommended"] |= {

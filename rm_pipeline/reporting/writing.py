@@ -8,8 +8,8 @@ from typing import Any
 import pyarrow.parquet as pq
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from rm_pipeline.months import WEEKDAYS, month_name
-from rm_pipeline.reporting import exports, extensions, formats, model_tables
+from rm_pipeline.common.months import WEEKDAYS, month_name
+from rm_pipeline.reporting import exports, model_tables, numbers, sections
 from rm_pipeline.reporting.files import REPORT_FILES
 from rm_pipeline.reporting.results import MonthResults
 from rm_pipeline.reporting.stations import station_views, table_days
@@ -39,11 +39,11 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     filters = (
-        formats.number,
-        formats.percent,
-        formats.share,
-        formats.coefficient,
-        formats.roughly,
+        numbers.number,
+        numbers.percent,
+        numbers.share,
+        numbers.coefficient,
+        numbers.roughly,
         month_name,
     )
     environment.filters |= {function.__name__: function for function in filters}
@@ -55,7 +55,7 @@ def _page(results: MonthResults, summary: dict[str, Any]) -> str:
         view
         | {
             "demand": model_tables.demand_table(results, view["name"]),
-            "segments": extensions.segments(results, view["name"]),
+            "segments": sections.segments(results, view["name"]),
         }
         for view in station_views(results)
     ]
@@ -65,16 +65,16 @@ def _page(results: MonthResults, summary: dict[str, Any]) -> str:
         results=results,
         settings=results.settings,
         summary=summary,
-        money=lambda value, decimals=0: formats.money(value, results.settings.currency, decimals),
+        money=lambda value, decimals=0: numbers.money(value, results.settings.currency, decimals),
         weekdays=WEEKDAYS,
         stations=stations,
         table_days=table_days(results),
         choice_models=model_tables.choice_tables(results),
         improvements=model_tables.improvement_tables(results),
-        validation=extensions.validation(results),
-        cancellations=extensions.cancellations(results),
-        test_plan=extensions.price_test(results, "price_test_summary"),
-        test_result=extensions.price_test(results, "price_test_result"),
+        validation=sections.validation(results),
+        cancellations=sections.cancellations(results),
+        test_plan=sections.price_test(results, "price_test_summary"),
+        test_result=sections.price_test(results, "price_test_result"),
         outcomes=results.row_accounting.groupby("outcome")[totals].sum().to_dict("index"),
         rejected=_rejected(results),
     )

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from rm_pipeline.arrays import Floats, Ints
+from rm_pipeline.common.arrays import Floats, Ints
 from rm_pipeline.simulation.network import Network
 from rm_pipeline.simulation.travellers import DAYS_AHEAD, HORIZON, Travellers
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rm_pipeline.arrays import Bools, Floats, Ints
+from rm_pipeline.common.arrays import Bools, Floats, Ints
 from rm_pipeline.simulation.network import ORIGIN, Network
 from rm_pipeline.simulation.sales import Sale
 from rm_pipeline.simulation.travellers import DAYS_AHEAD, HORIZON

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.arrays import Floats
+from rm_pipeline.common.arrays import Floats
 from rm_pipeline.errors import InputError
 from rm_pipeline.simulation.travellers import HORIZON
 

@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from rm_pipeline.arrays import Floats
+from rm_pipeline.common.arrays import Floats
 from rm_pipeline.errors import InputError
-from rm_pipeline.pricing.rules import FareRules
+from rm_pipeline.fares.rules import FareRules
 from rm_pipeline.simulation.conditions import Conditions, Levels
 from rm_pipeline.simulation.extract import sample_extract
 from rm_pipeline.simulation.fare_tables import DAYS, WEEKDAYS, fare_array, fare_frame

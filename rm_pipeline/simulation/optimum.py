@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from rm_pipeline.arrays import Floats
-from rm_pipeline.pricing.rules import FareRules
+from rm_pipeline.common.arrays import Floats
+from rm_pipeline.fares.rules import FareRules
 
 _GRID_POINTS = 400
 _ROUNDS = 12

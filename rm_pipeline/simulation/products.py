@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rm_pipeline.arrays import Floats
+from rm_pipeline.common.arrays import Floats
 from rm_pipeline.simulation.kinds import MarketSpec
 from rm_pipeline.simulation.travellers import DAYS_AHEAD
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc
 
-from rm_pipeline.arrays import Bools, Floats, Ints
+from rm_pipeline.common.arrays import Bools, Floats, Ints
 from rm_pipeline.simulation.travellers import HORIZON, Travellers
 
 REACTION_STEPS = np.arange(-4, 5)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rm_pipeline.arrays import Floats
+from rm_pipeline.common.arrays import Floats
 
 HORIZON = 31
 DAYS_AHEAD = HORIZON - np.arange(HORIZON + 1)

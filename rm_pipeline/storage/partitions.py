@@ -16,11 +16,6 @@ class Partition(NamedTuple):
     station: str
 
 
-def fold(station: str) -> str:
-    """Spellings that differ only in case or spacing name one station."""
-    return " ".join(station.casefold().split())
-
-
 @cache
 def station_key(station: str) -> str:
     """The name with percent escapes, which Hive readers undo, where a sign could do harm.

@@ -9,7 +9,7 @@ from typing import Any, Self
 import duckdb
 from jinja2 import StrictUndefined, Template
 
-from rm_pipeline.config import Settings
+from rm_pipeline.settings import Settings
 
 # A wheel holds the SQL beside this module; a checkout holds it at the top.
 _PACKAGED = Path(__file__).parent / "dbt_like_sql"

@@ -1,9 +1,9 @@
 import dagster as dg
 import pytest
 
-from rm_pipeline.config import load_settings
-from rm_pipeline.months import between
+from rm_pipeline.common.months import between
 from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.settings import load_settings
 from tests.orchestration.server import configure, serving
 from tests.support import assert_same_bytes, cli, simulate, stored_bytes, wait_for
 

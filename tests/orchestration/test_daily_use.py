@@ -10,7 +10,7 @@ import pytest
 from dagster._core.scheduler.instigation import InstigatorStatus, ScheduleInstigatorData
 from playwright.sync_api import expect
 
-from rm_pipeline.months import shift
+from rm_pipeline.common.months import shift
 from rm_pipeline.pipeline.steps import STEPS
 from tests.orchestration.server import LOCATION, configure, months_of, serving
 from tests.support import simulate, table, wait_for

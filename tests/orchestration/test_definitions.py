@@ -7,7 +7,7 @@ import dagster as dg
 import pytest
 import yaml
 
-from rm_pipeline.orchestration import shortcuts
+from rm_pipeline.orchestration import internals
 from rm_pipeline.orchestration.build import build_definitions
 from rm_pipeline.orchestration.instance import open_instance
 from rm_pipeline.orchestration.launch import launch
@@ -142,7 +142,7 @@ def test_a_run_falls_back_to_the_public_api_when_dagsters_internals_change(
     rerunnable, undisturbed, monkeypatch
 ):
     monkeypatch.setitem(sys.modules, "rm_pipeline.orchestration.event_log", None)
-    monkeypatch.setattr(shortcuts, "_accumulate", lambda context, _: context.no_longer_there)
+    monkeypatch.setattr(internals, "_accumulate", lambda context, _: context.no_longer_there)
     shutil.rmtree(rerunnable.out / "demand_model")
     launch(Pipeline(config=str(rerunnable.out)).settings(), None, None, Progress())
     assert_same_bytes(rerunnable.out, undisturbed.out)

@@ -4,7 +4,7 @@ import pandas as pd
 import pyarrow.dataset as ds
 import pytest
 
-from rm_pipeline.config import Settings
+from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import Market
 from tests.support import cli, run_steps, table
 

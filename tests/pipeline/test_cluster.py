@@ -9,11 +9,11 @@ from threading import Event
 import pytest
 from distributed import Client
 
-from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.pipeline.cluster import ClusterWorkers
+from rm_pipeline.bookings.archive.catalog import Catalog
 from rm_pipeline.pipeline.engine import refresh
-from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.pipeline.workers.cluster import ClusterWorkers
 from rm_pipeline.storage.partitions import Partition
 from rm_pipeline.storage.store import Store
 from tests.support import COMMAND, assert_same_tables, cli, free_port, wait_for
@@ -89,8 +89,8 @@ def test_a_task_that_outlives_its_failed_run_writes_nothing(rerunnable, monkeypa
 
     monkeypatch.setitem(vars(step), "compute", fail_or_linger)
     store = Store(run.out)
-    ledger = Ledger(store, run.settings, Catalog.load(store))
-    partitions = [Partition(month, "NYP") for month in ledger.catalog.months]
+    freshness = Freshness(store, run.settings, Catalog.load(store))
+    partitions = [Partition(month, "NYP") for month in freshness.catalog.months]
     options = {
         "processes": False,
         "n_workers": 1,
@@ -99,7 +99,7 @@ def test_a_task_that_outlives_its_failed_run_writes_nothing(rerunnable, monkeypa
     }
     with Client(set_as_default=False, **options) as client:
         with pytest.raises(RuntimeError, match="one task fails"), store.lock():
-            list(refresh(ledger, step, partitions, ClusterWorkers(client, []), print))
+            list(refresh(freshness, step, partitions, ClusterWorkers(client, []), print))
         before = sorted(run.out.rglob("*"))
         released.set()
         assert ended.wait(60)

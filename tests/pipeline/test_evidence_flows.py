@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from rm_pipeline.config import Settings
-from rm_pipeline.months import between
+from rm_pipeline.common.months import between
+from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import Market
 from tests.support import run_steps, table
 

@@ -21,6 +21,7 @@ from tests.support import (
     COMMAND,
     assert_same_bytes,
     cli,
+    cli_process,
     run_steps,
     stored_bytes,
     table,
@@ -101,7 +102,9 @@ def test_a_write_that_the_system_refuses_exits_with_1_and_changes_nothing(rerunn
     def small_files_only():
         resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
 
-    done = cli(*arguments(rerunnable, rerunnable.out), status=1, preexec_fn=small_files_only)
+    done = cli_process(
+        *arguments(rerunnable, rerunnable.out), status=1, preexec_fn=small_files_only
+    )
     assert "Every stored file is whole" in done.stderr
     assert stored_bytes(rerunnable.out) == before
 
@@ -152,7 +155,7 @@ def test_hundreds_of_extracts_need_few_open_files_and_any_folder_name_will_do(tm
         resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
 
     out = tmp_path / "what? a%20b #1"
-    cli("run", tmp_path / "in", "--out", out, preexec_fn=few_files)
+    cli_process("run", tmp_path / "in", "--out", out, preexec_fn=few_files)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", out.name]
     assert list(out.glob(".dagster/history/runs.db"))
     assert sorted(table(out.rename(tmp_path / "out"), "reservations").fare) == [*range(1, 300), 299]

@@ -9,7 +9,7 @@ import random
 import pandas as pd
 import pytest
 
-from rm_pipeline.config import Settings
+from rm_pipeline.settings import Settings
 from tests.operator import Operator, bookings
 from tests.support import stored_bytes
 

@@ -1,6 +1,6 @@
 import pytest
 
-from rm_pipeline.config import load_settings
+from rm_pipeline.settings import load_settings
 from tests.support import ROOT, run_steps, summary, table
 
 

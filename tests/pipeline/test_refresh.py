@@ -7,15 +7,15 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from rm_pipeline.bookings.archive.catalog import Catalog
 from rm_pipeline.errors import DataTestError, InputError, UndeclaredSettingError
-from rm_pipeline.intake.catalog import Catalog
-from rm_pipeline.pipeline.ledger import Ledger
+from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.planning import blocks, require_inputs
 from rm_pipeline.pipeline.steps import STEPS
 from rm_pipeline.storage.partitions import Partition
 from rm_pipeline.storage.published import offers
 from rm_pipeline.storage.store import Store
-from rm_pipeline.version import code_version
+from rm_pipeline.storage.version import code_version
 from tests.support import (
     assert_same_bytes,
     assert_same_tables,
@@ -252,7 +252,7 @@ def test_a_result_that_fails_a_data_test_is_not_stored(rerunnable, monkeypatch):
     next(run.out.glob("fare_summary/month=2009-03/*/*")).unlink()
     before = stored_bytes(run.out)
     monkeypatch.setattr(
-        "rm_pipeline.pricing.paper.optimise_fares",
+        "rm_pipeline.fares.paper.schedules.optimise_fares",
         lambda problem: pd.Series(range(8), dtype=float).to_numpy() * 6 + problem.rules.floor,
     )
     with pytest.raises(DataTestError, match="obeys_the_fare_rules"):
@@ -266,11 +266,11 @@ def test_a_pooled_step_names_the_stations_that_it_lacks(rerunnable):
     own, other, _ = (Partition("2009-03", station) for station in catalog.stations)
     store.table_file("choice_model", own).unlink()
     store.table_file("daily_bookings", other).unlink()
-    ledger = Ledger(store, rerunnable.settings, catalog)
+    freshness = Freshness(store, rerunnable.settings, catalog)
     with pytest.raises(
         InputError, match=f"daily_aggregates of 2009-03 is missing for {other.station}$"
     ):
-        require_inputs(ledger, STEPS["choice_model"], [own])
+        require_inputs(freshness, STEPS["choice_model"], [own])
 
 
 def test_a_pooled_step_never_shares_a_run_with_part_of_its_inputs():

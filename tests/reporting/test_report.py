@@ -3,8 +3,8 @@ import re
 import pandas as pd
 import pytest
 
-from rm_pipeline.config import Settings
-from rm_pipeline.reporting import charts, formats
+from rm_pipeline.reporting import charts, numbers
+from rm_pipeline.settings import Settings
 from tests.support import EXTRACTS, run_steps, summary, table
 
 
@@ -82,7 +82,7 @@ def test_the_page_works_offline_at_desktop_and_phone_widths(undisturbed, browser
     address = (undisturbed.out / "reports/2009-04/index.html").as_uri()
     page.goto(address)
     assert requests == [address]
-    headline = formats.percent(summary(undisturbed.out, "2009-04")["recommended"]["uplift_pct"])
+    headline = numbers.percent(summary(undisturbed.out, "2009-04")["recommended"]["uplift_pct"])
     assert headline in page.locator(".lead .figure").inner_text()
     assert page.locator(".lead .figure").bounding_box()["y"] < 500
     assert page.get_by_text("Simulated data").is_visible()

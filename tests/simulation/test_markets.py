@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rm_pipeline.config import Settings
-from rm_pipeline.pricing.rules import FareRules
+from rm_pipeline.fares.rules import Policy
+from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import MARKETS, Market, as_raw_bookings
 from rm_pipeline.storage.sql import Warehouse
 
@@ -28,7 +28,7 @@ def model(kind, name):
 
 def paper_rules(kind):
     stations = model(kind, "average_fares").groupby("station")["average_fare"]
-    return {name: FareRules.from_average_fares(fares.to_numpy(), 5) for name, fares in stations}
+    return {name: Policy(5).rules(fares.to_numpy()) for name, fares in stations}
 
 
 def surprise(values, frame):

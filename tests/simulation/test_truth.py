@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import LinearConstraint, minimize
 
 from rm_pipeline.errors import InputError
-from rm_pipeline.pricing.rules import FareRules
+from rm_pipeline.fares.rules import FareRules
 from rm_pipeline.simulation import Market, sales
 from rm_pipeline.simulation.travellers import CONVENIENCE, SHIFT_SENSITIVITY, Travellers
 

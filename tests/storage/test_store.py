@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rm_pipeline.bookings.archive.catalog import Catalog
 from rm_pipeline.errors import InputError
-from rm_pipeline.intake.catalog import Catalog
 from rm_pipeline.storage.partitions import station_key
 from rm_pipeline.storage.published import offers
 from rm_pipeline.storage.store import FORMAT_VERSION, Store

@@ -1,11 +1,9 @@
 """From parsed extracts to daily aggregates. The work is the SQL in `dbt_like_sql/`."""
 
-from rm_pipeline.cancellations.tables import CANCELLATION_CELLS
-from rm_pipeline.intake.merging import merge
-from rm_pipeline.pipeline import tables
+from rm_pipeline.bookings import tables
+from rm_pipeline.bookings.archive.merging import merge
 from rm_pipeline.pipeline.batch import Batch
 from rm_pipeline.pipeline.step import Need, Step
-from rm_pipeline.recommended.tables import SALES_CELLS
 
 _CLEANING = ("origin", "fare_class", "horizon")
 
@@ -57,8 +55,8 @@ daily_aggregates = Step(
     {
         "daily_bookings": tables.DAILY_BOOKINGS,
         "average_fares": tables.AVERAGE_FARES,
-        "sales_cells": SALES_CELLS,
-        "cancellation_cells": CANCELLATION_CELLS,
+        "sales_cells": tables.SALES_CELLS,
+        "cancellation_cells": tables.CANCELLATION_CELLS,
     },
     _run_models,
     (Need(raw_bookings), Need(reservations)),

@@ -4,26 +4,22 @@ from collections import defaultdict
 
 import pandas as pd
 
-from rm_pipeline import recommended
-from rm_pipeline.choice import validate_choice
-from rm_pipeline.choice.tables import CHOICE_VALIDATION, CHOICE_VALIDATION_SHARES
-from rm_pipeline.config import Settings
-from rm_pipeline.evaluation.improvement import total_improvement, with_improvement
-from rm_pipeline.evaluation.paper import paper_backtest
-from rm_pipeline.intake.periods import Span
-from rm_pipeline.months import dates_of, month_name, shift
+from rm_pipeline.bookings.archive.periods import Span
+from rm_pipeline.common.months import dates_of, month_name, shift
+from rm_pipeline.evidence.backtest.improvement import total_improvement, with_improvement
+from rm_pipeline.evidence.backtest.paper import paper_backtest
+from rm_pipeline.evidence.backtest.recommended import recommended_backtest
+from rm_pipeline.evidence.choice_validation import validate_choice
+from rm_pipeline.evidence.tables import BACKTEST, CHOICE_VALIDATION, CHOICE_VALIDATION_SHARES
+from rm_pipeline.fares.rules import Limits
+from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.batch import Batch, Fact
 from rm_pipeline.pipeline.step import Need, Step
 from rm_pipeline.pipeline.steps.bookings import daily_aggregates
-from rm_pipeline.pipeline.steps.fares import (
-    PAPER_PROBLEM,
-    fare_schedule,
-    paper_problems,
-    price_response,
-    stored_response,
-)
-from rm_pipeline.pipeline.steps.models import CHOICE_TERMS, choice_model, demand_model
-from rm_pipeline.pipeline.tables import BACKTEST
+from rm_pipeline.pipeline.steps.fares import PAPER_PROBLEM, fare_schedule, paper_problems
+from rm_pipeline.pipeline.steps.models import choice_model, demand_model
+from rm_pipeline.pipeline.steps.response import price_response, stored_response
+from rm_pipeline.settings import Settings
 
 
 def _absence(month: str) -> str:
@@ -40,7 +36,7 @@ def _validate(batch: Batch) -> None:
             batch.read("choice_model", station, earlier),
             batch.read("average_fares", station, earlier),
             batch.read("average_fares", station),
-            batch.settings,
+            parameters.utility(batch.settings),
         )
         facts = dict(zip(scores["model"], scores["log_likelihood_per_booking"], strict=True))
         batch.put(station, {"choice_validation": scores, "choice_validation_shares": shares}, facts)
@@ -53,17 +49,17 @@ def _score(batch: Batch, station: str, fitted_on: str) -> dict[str, pd.DataFrame
         return {}
     dates, scored_fares = dates_of(batch.month), batch.read("average_fares", station)
     schedule = batch.read("fare_schedule", station, fitted_on)
+    own = batch.settings.station(station)
     is_paper = schedule["method"].to_numpy() == "paper"
     schedule = schedule[["weekday", "booking_day", "fare"]]
     return {
-        "recommended": recommended.backtest(
+        "recommended": recommended_backtest(
             stored_response(batch, station, fitted_on),
             schedule[~is_paper],
-            batch.settings.station(station),
+            Limits(capacity=own.capacity, frozen_dates=own.frozen_dates),
             batch.read("sales_cells", station),
             batch.read("sales_cells", station, fitted_on),
             dates,
-            batch.settings,
         ),
         "paper": paper_backtest(
             paper_problems(batch, station, fitted_on),
@@ -118,7 +114,7 @@ choice_validation = Step(
         Need(daily_aggregates, months_back=lambda _: range(2)),
         Need(choice_model, months_back=lambda _: range(1, 2)),
     ),
-    CHOICE_TERMS,
+    parameters.UTILITY,
 )
 
 backtest = Step(

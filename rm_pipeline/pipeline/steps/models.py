@@ -1,21 +1,22 @@
 """The choice, demand and cancellation models."""
 
-from rm_pipeline.cancellations import forecast_cancellations
-from rm_pipeline.cancellations import tables as cancellation_tables
-from rm_pipeline.choice import describe_segments, fit_choice_models
-from rm_pipeline.choice.tables import CHOICE_MODEL, PASSENGER_SEGMENTS
-from rm_pipeline.demand.ols import fit_demand, why_unusable
+from rm_pipeline.models.cancellations import tables as cancellation_tables
+from rm_pipeline.models.cancellations.forecast import forecast_cancellations
+from rm_pipeline.models.choice.fitting import fit_choice_models
+from rm_pipeline.models.choice.segments import describe_segments
+from rm_pipeline.models.choice.tables import CHOICE_MODEL, PASSENGER_SEGMENTS
+from rm_pipeline.models.demand import DEMAND_MODEL, fit_demand, why_unusable
+from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.batch import Batch, Fact
 from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.pipeline.steps.bookings import daily_aggregates
-from rm_pipeline.pipeline.tables import DEMAND_MODEL
-
-CHOICE_TERMS = ("horizon", "choice.periods", "choice.station_dummies", "choice.long_trip_minutes")
-"""The settings that a stored choice model is read with."""
 
 
 def _fit_choice(batch: Batch) -> None:
-    table = fit_choice_models(batch.read_all("average_fares"), batch.settings)
+    settings = batch.settings
+    table = fit_choice_models(
+        batch.read_all("average_fares"), parameters.utility(settings), parameters.search(settings)
+    )
     facts: dict[str, Fact] = {}
     notes = []
     for fit in table.drop_duplicates("model").itertuples():
@@ -30,7 +31,7 @@ def _fit_choice(batch: Batch) -> None:
 def _describe_segments(batch: Batch) -> None:
     for station in batch.stations:
         fit, fares = batch.read("choice_model", station), batch.read("average_fares", station)
-        segments = describe_segments(fit, fares, batch.settings)
+        segments = describe_segments(fit, fares, parameters.utility(batch.settings))
         note = "No model of segments was fitted for this station." if segments.empty else None
         batch.put(station, {"passenger_segments": segments}, note=note)
 
@@ -48,7 +49,8 @@ def _fit_demand(batch: Batch) -> None:
 def _forecast_cancellations(batch: Batch) -> None:
     cells = batch.read_all("cancellation_cells")
     scored = cells["month"] == batch.month
-    result = forecast_cancellations(cells[~scored], cells[scored], batch.settings)
+    months = batch.settings.cancellations.history_months
+    result = forecast_cancellations(cells[~scored], cells[scored], months)
     frames = {
         "cancellation_forecast": result.forecast,
         "cancellation_calibration": result.calibration,
@@ -66,7 +68,7 @@ choice_model = Step(
     {"choice_model": CHOICE_MODEL},
     _fit_choice,
     (Need(daily_aggregates, Stations.SERVED),),
-    (*CHOICE_TERMS, "choice.max_classes", "choice.starts", "choice.draws"),
+    (*parameters.UTILITY, *parameters.SEARCH),
 )
 
 passenger_segments = Step(
@@ -76,7 +78,7 @@ passenger_segments = Step(
     {"passenger_segments": PASSENGER_SEGMENTS},
     _describe_segments,
     (Need(daily_aggregates), Need(choice_model)),
-    CHOICE_TERMS,
+    parameters.UTILITY,
 )
 
 demand_model = Step(

@@ -2,29 +2,28 @@
 
 from datetime import date, timedelta
 
-from rm_pipeline import recommended
-from rm_pipeline.config import Settings
-from rm_pipeline.months import dates_of, shift
+from rm_pipeline.common.months import dates_of, shift
+from rm_pipeline.evidence.price_test import tables
+from rm_pipeline.evidence.price_test.analysis import analyse_price_test
+from rm_pipeline.evidence.price_test.planning import plan_price_test
+from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.batch import Batch
 from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.pipeline.steps.bookings import daily_aggregates
-from rm_pipeline.price_test import analyse_price_test, plan_price_test, tables
+from rm_pipeline.pipeline.steps.sales import sales_model
+from rm_pipeline.settings import Settings
 
 # A test is evidence for a year after it was planned. Markets move, so it is then dropped.
 _MONTHS_OF_EVIDENCE = 12
 
 
 def _plan(batch: Batch) -> None:
-    # Today's fares cannot come from `price_response`, which in turn reads earlier plans' results.
-    current = recommended.current_fares(
-        batch.read_all("sales_cells"), batch.month, batch.coverage(), batch.settings
-    )
     plan = plan_price_test(
         batch.month,
         batch.read_all("daily_bookings"),
         batch.read_all("average_fares"),
-        current,
-        batch.settings,
+        batch.read_all("month_curve").rename(columns={"current_fare": "fare"}),
+        parameters.design(batch.settings, batch.catalog.served(batch.month)),
     )
     batch.put_pooled({"price_test_plan": plan.fares, "price_test_summary": plan.summary})
 
@@ -54,11 +53,8 @@ price_test_plan = Step(
     "it needs and its expected cost.",
     {"price_test_plan": tables.PRICE_TEST_PLAN, "price_test_summary": tables.PRICE_TEST_SUMMARY},
     _plan,
-    (Need(daily_aggregates, Stations.SERVED),),
-    (
-        *("horizon", "price_test", "stations", "recommended.history_months"),
-        *("fares.floor", "fares.ceiling", "fares.max_step"),
-    ),
+    (Need(daily_aggregates, Stations.SERVED), Need(sales_model, Stations.SERVED)),
+    parameters.DESIGN,
     _tested_departures,
 )
 

@@ -2,14 +2,13 @@
 
 import pandas as pd
 
-from rm_pipeline.config import Settings
 from rm_pipeline.pipeline.batch import Batch
 from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.pipeline.steps import bookings, fares
 from rm_pipeline.pipeline.steps.results import RESULTS
-from rm_pipeline.pipeline.tables import REPORT
 from rm_pipeline.reporting import MonthResults, write_report
-from rm_pipeline.reporting.files import REPORT_FILES
+from rm_pipeline.reporting.files import REPORT, REPORT_FILES
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.parquet import read_provenance
 from rm_pipeline.storage.partitions import Partition
 

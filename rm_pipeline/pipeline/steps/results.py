@@ -1,6 +1,14 @@
 """The steps between the raw bookings and the report, each after everything that it reads."""
 
-from rm_pipeline.pipeline.steps import bookings, evidence, fares, models, price_tests
+from rm_pipeline.pipeline.steps import (
+    bookings,
+    evidence,
+    fares,
+    models,
+    price_tests,
+    response,
+    sales,
+)
 
 RESULTS = (
     bookings.reservations,
@@ -9,9 +17,10 @@ RESULTS = (
     models.passenger_segments,
     models.demand_model,
     models.cancellation_forecast,
+    sales.sales_model,
     price_tests.price_test_plan,
     price_tests.price_test_result,
-    fares.price_response,
+    response.price_response,
     fares.fare_schedule,
     evidence.choice_validation,
     evidence.backtest,

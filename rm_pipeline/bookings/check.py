@@ -1,0 +1,58 @@
+"""Read and clean extracts without storing anything."""
+
+import csv
+from collections.abc import Callable, Sequence
+from decimal import ROUND_HALF_UP, Decimal
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TextIO
+
+from rm_pipeline.bookings.archive import merging
+from rm_pipeline.bookings.archive.listing import copy_notes, list_extracts
+from rm_pipeline.bookings.archive.sources import Extract, parse, rejected_lines
+from rm_pipeline.settings import Settings
+from rm_pipeline.storage.sql import Warehouse
+
+
+def check_extracts(
+    paths: Sequence[Path], settings: Settings, out: TextIO, tell: Callable[[str], None]
+) -> None:
+    """Write the kept reservations by month and station as CSV, and tell how each file was read."""
+    listing = list_extracts(paths, settings)
+    with TemporaryDirectory(prefix="rm-pipeline-") as name:
+        folder, extracts, notes = Path(name), [], list(listing.notes)
+        for number, (sha256, (path, *copies)) in enumerate(listing.files.items()):
+            reading, contents = parse(path, settings, folder / sha256)
+            extract = Extract(
+                path=path, sha256=sha256, key=sha256, reading=reading, number=number,
+                contents=contents, modified=path.stat().st_mtime,
+            )  # fmt: skip
+            extracts.append(extract)
+            notes += copy_notes(path.name, [path, *copies])
+            tell(f"{path.name}: {reading.rows:,} rows read, {reading.rejected:,} rejected")
+            for note in *reading.notes, *rejected_lines(folder, extract, most=100):
+                tell(f"  {note}")
+        respelt = merging.spellings(extracts)
+        months = sorted({month for extract in extracts for month in extract.months})
+        with Warehouse(settings, folder / "spill") as warehouse:
+            booked = merging.correctable(extracts, months)
+            merging.merge(warehouse, folder, extracts, respelt, months, booked)
+            overruled = merging.overruled(warehouse, folder, extracts)
+            for note in notes + merging.respelling_notes(respelt):
+                tell(note)
+            for warning in merging.order_warnings(overruled, dict(enumerate(extracts)), False):
+                tell(f"Warning: {warning}")
+            summary = warehouse.query("extract_summary").fetchall()
+            if not summary:
+                raise merging.nothing_left(warehouse, settings)
+            outcomes = warehouse.query("row_accounting").aggregate("outcome, sum(rows)").fetchall()
+            tell("Rows: " + ", ".join(f"{rows:,} {name}" for name, rows in sorted(outcomes)))
+
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(["month", "station", "reservations", "revenue", "mean_days_ahead"])
+    for month, station, count, revenue, days_ahead in summary:
+        writer.writerow([month, station, count, _two(revenue), _two(Decimal(days_ahead) / count)])
+
+
+def _two(value: Decimal) -> Decimal:
+    return value.quantize(Decimal("0.01"), ROUND_HALF_UP)

@@ -1,0 +1,1 @@
+"""From text to dates, times, amounts, names, and yes or no."""

@@ -1,0 +1,155 @@
+"""What one written date can mean. `date_order` chooses where it can mean several things."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from rm_pipeline.bookings.values.text import Unreadable, is_blank, plain
+from rm_pipeline.settings.extract import DateOrder
+from rm_pipeline.storage.sql import literal
+
+FIRST_YEAR, LAST_YEAR = 1980, 2079
+LONGEST_LEAD_DAYS = 1096
+ORDER_NAMES: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+_SERIAL_ZERO = date(1899, 12, 30)
+_NOT_A_DATE = Unreadable("is not a date")
+# Systems that cannot leave a date empty write one of these.
+_PLACEHOLDER = re.compile(r"[0 .:/-]+|.*\b(?:0001|1753|1899|1900|1970|9999)\b.*|99991231|19000101")
+
+# English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
+_MONTH_NAMES = (
+    "january januar janner janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz maerz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, None)
+    if name[:length] != "jui"  # juin or juillet
+}
+_FILLER = re.compile(
+    r"(?:mon|tues?|wed(?:nes)?|thur?s?|fri|sat(?:ur)?|sun)(?:day)?|st|nd|rd|th|of|de|er"
+    r"|mo|di|mi|do|fr|sa|so|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch"
+)
+
+# The time of day and the zone after a date. The pattern is read by both Python and DuckDB.
+_CLOCK = (
+    r"(?i)(?:[\s,T:_@-]|\bat\b)+(?:\d{1,2}:\d\d(?::\d\d(?:[.,:]\d+)?)?"
+    r"|\d{1,2}\.\d\d\.\d\d\.\d+)"
+    r"(?:[\s\xa0]|[^\x00-\x7f])*(?:[ap]\.?m\.?)?(?:\s*[a-z_/]+)?(?:\s*[+-]\d\d?(?::?\d\d)?)?"
+    r"(?:\s*[\[(].*[\])])?(\s+\d{4})?\s*$"
+)
+_BARE_CLOCK = (
+    r"(?i)^\s*(\d{5}|\d{8}|\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-]\d{2,4}|\d\d?-?[a-z]{3}-?\d{2,4})"
+    r"(?:[T ](?:\d{4}|\d{6}|\d\d?[.h]\d\d(?:\.\d\d)?|\d\d? ?[ap]m))?"
+    r"(?: ?[ap]m| ?Z|[+-]\d\d:\d\d|\+\d{4})?\s*$"
+)
+_NUMERIC_CLOCK = r"^\s*(?:(\d{5})[.,]\d+|(\d{8})(?:\d{4}|\d{6}|\.0+))\s*$"
+
+
+@dataclass(frozen=True)
+class Doubtful:
+    """A date in digits whose meaning depends on the order of day, month and year."""
+
+    separator: str
+    readings: dict[DateOrder, date]
+
+
+def without_clock_sql(text: str) -> str:
+    """SQL for the date as written, without the time that would make every value distinct."""
+    numeric = f"regexp_replace({text}, {literal(_NUMERIC_CLOCK)}, '\\1\\2')"
+    return (
+        f"CASE WHEN strlen({text}) <= 10 THEN {text} "
+        f"WHEN regexp_matches({text}, '^\\d{{4}}-\\d\\d-\\d\\d[ T]\\d\\d:') THEN left({text}, 10) "
+        f"WHEN regexp_matches({text}, '^\\d\\d[./]\\d\\d[./]\\d{{4}} \\d\\d?:') "
+        f"THEN left({text}, 10) "
+        f"WHEN contains({text}, ':') THEN regexp_replace({text}, {literal(_CLOCK)}, '\\1') "
+        f"ELSE regexp_replace({numeric}, {literal(_BARE_CLOCK)}, '\\1') END"
+    )
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether this is a date such as 0000-00-00 or 9999-12-31, which stands for none."""
+    return bool(_PLACEHOLDER.fullmatch(plain(text)))
+
+
+def read_date(text: str, order: DateOrder | None = None) -> date | Doubtful | Unreadable | None:
+    """The date that is written. `order` only says how to read the likes of 09-Mar-13."""
+    if is_blank(text):
+        return None
+    written = re.sub(_NUMERIC_CLOCK, r"\1\2", re.sub(_CLOCK, r"\1", plain(text)))
+    written = re.sub(_BARE_CLOCK, r"\1", written)
+    if written.isascii() and written.isdigit():
+        return _from_digits(written)
+    written = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", written))
+    written = re.sub("[年月日]", " ", written)
+    if re.search(r"[^a-z0-9\s,./-]", written):
+        return _NOT_A_DATE
+    parts = [part for part in re.findall(r"\d+|[a-z]+", written) if not _FILLER.fullmatch(part)]
+    if len(parts) != 3 or any(len(part) > 4 and part.isdigit() for part in parts):
+        return _NOT_A_DATE
+    if not all(part.isdigit() for part in parts):
+        return _with_month_name(parts, order)
+    if len(parts[0]) == 4:
+        return _calendar(*parts)
+    return _in_any_order(re.findall(r"\d(\D)", written)[0], *parts)
+
+
+def _from_digits(digits: str) -> date | Doubtful | Unreadable:
+    if len(digits) == 5:
+        day = _SERIAL_ZERO + timedelta(int(digits))
+        return _calendar(str(day.year), str(day.month), str(day.day))
+    if len(digits) == 8:
+        year_first = _calendar(digits[:4], digits[4:6], digits[6:])
+        if isinstance(year_first, date):
+            return year_first
+    if len(digits) in (6, 7, 8):
+        digits = digits.zfill(8) if len(digits) == 7 else digits
+        return _in_any_order("", digits[:2], digits[2:4], digits[4:])
+    return _NOT_A_DATE
+
+
+def _with_month_name(parts: list[str], order: DateOrder | None) -> date | Unreadable:
+    months = [str(_MONTHS[part]) for part in parts if part in _MONTHS]
+    numbers = [part for part in parts if part.isdigit()]
+    if len(months) != 1 or len(numbers) != 2:
+        return _NOT_A_DATE
+    first, last = numbers
+    if len(first) == 4 or (order == "ymd" and parts[1] in _MONTHS and len(last) <= 2):
+        return _calendar(first, months[0], last)
+    return _calendar(last, months[0], first)
+
+
+def _in_any_order(separator: str, first: str, second: str, third: str) -> Doubtful | Unreadable:
+    tried: dict[DateOrder, date | Unreadable] = {
+        "dmy": _calendar(third, second, first),
+        "mdy": _calendar(third, first, second),
+        "ymd": _calendar(first, second, third),
+    }
+    readings = {order: day for order, day in tried.items() if isinstance(day, date)}
+    return Doubtful(separator, readings) if readings else _NOT_A_DATE
+
+
+def _calendar(year: str, month: str, day: str) -> date | Unreadable:
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return _NOT_A_DATE
+    number = int(year) if len(year) == 4 else FIRST_YEAR + (int(year) - FIRST_YEAR) % 100
+    if not FIRST_YEAR <= number <= LAST_YEAR:
+        return Unreadable(f"is outside the years {FIRST_YEAR} to {LAST_YEAR}")
+    try:
+        return date(number, int(month), int(day))
+    except ValueError:
+        return Unreadable("is not a day of the calendar")

@@ -1,0 +1,73 @@
+"""Times of day, and numbers of days."""
+
+import re
+from collections.abc import Collection
+from datetime import time
+
+from rm_pipeline.bookings.values.text import Unreadable, is_blank, plain
+
+_NOT_A_TIME = Unreadable("is not a time of day")
+_SUFFIX = r"\s*(?:(?P<half>[ap])\.?m?\.?)?(?:\s*(?:z|h|uhr|utc|[a-z]{1,3}t))?(?:\s*[+-][\d:]+)?"
+_CLOCK = re.compile(
+    rf"(?P<hour>\d\d?)(?:[:h.](?P<minute>\d\d))?(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?{_SUFFIX}"
+)
+_COMPACT = re.compile(rf"(?P<hour>\d\d?)(?P<minute>\d\d)(?P<second>\d\d)?{_SUFFIX}")
+_DAY_FRACTION = re.compile(r"(?:0|\d{5})?[.,](\d+)")
+# Everything up to the first clock time, in a timestamp.
+_LEADING_DATE = r"^(?:.*?\d.*?[ T]|\w{7,9}:)(\d\d?:\d\d)"
+
+
+def without_date_sql(text: str) -> str:
+    """SQL for the time as written, without the date that would make every value distinct."""
+    clock = f"regexp_replace({text}, '{_LEADING_DATE}', '\\1')"
+    whole_seconds = f"regexp_replace({clock}, '(:\\d\\d)[.,]\\d+', '\\1')"
+    return f"CASE WHEN strlen({text}) <= 11 THEN {text} ELSE {whole_seconds} END"
+
+
+def read_times(texts: Collection[str]) -> dict[str, time | Unreadable | None]:
+    """The meaning of every text in a column. A bare number is read like its neighbours."""
+    clocks = {text: re.sub(_LEADING_DATE, r"\1", text) for text in texts if not _is_no_time(text)}
+    words = {text: re.sub(r"^(\d+)\.0$", r"\1", plain(clock)) for text, clock in clocks.items()}
+    numbers = [word for word in words.values() if re.fullmatch(r"[\d.,]+", word)]
+    # Spreadsheets keep a time as a fraction of a day: 0.25 is 06:00.
+    dotted = [word for word in numbers if not word.isdigit()]
+    fractions = 2 * sum(bool(_DAY_FRACTION.fullmatch(word)) for word in dotted) > len(dotted)
+    digits = 6 if any(word.isdigit() and len(word) > 4 for word in numbers) else 4
+    padded = any(word.isdigit() and len(word) > 2 for word in numbers)
+
+    def meaning(word: str) -> time | Unreadable:
+        if fractions and (fraction := _DAY_FRACTION.fullmatch(word)):
+            minutes = round(float(f"0.{fraction[1]}") * 1440)
+            return time(minutes // 60 % 24, minutes % 60)
+        return _read_clock(word.zfill(digits) if padded and word.isdigit() else word)
+
+    meanings = {word: meaning(word) for word in words.values()}
+    # Where many numbers are no clock times, the rest are minutes or decimal hours too.
+    if sum(meanings[word] == _NOT_A_TIME for word in numbers) > max(1, len(numbers) / 10):
+        meanings |= dict.fromkeys(numbers, _NOT_A_TIME)
+    return {text: meanings[words[text]] if text in words else None for text in texts}
+
+
+def _is_no_time(text: str) -> bool:
+    """A blank, or a timestamp that has only its date."""
+    return is_blank(text) or re.fullmatch(r"\d{4}-\d\d-\d\d", text) is not None
+
+
+def _read_clock(word: str) -> time | Unreadable:
+    clock = _CLOCK.fullmatch(word) or _COMPACT.fullmatch(word)
+    if not clock:
+        return _NOT_A_TIME
+    hour, minute, second = (int(clock[part] or 0) for part in ("hour", "minute", "second"))
+    if clock["half"] and hour <= 12:
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
+    # Timetables count on past midnight: 25:10 is 01:10.
+    return (
+        time(hour % 24, minute, second) if hour < 48 and max(minute, second) < 60 else _NOT_A_TIME
+    )
+
+
+def read_days(text: str) -> int | Unreadable | None:
+    """A whole number of days."""
+    if days := re.fullmatch(r"(-?\d{1,5})(?:[.,]0{1,2})?(?: days?)?", plain(text)):
+        return int(days[1])
+    return None if is_blank(text) else Unreadable("is not a whole number of days")

@@ -1,0 +1,1 @@
+"""Small things that every stage uses: arrays, frames, months, names and wording."""

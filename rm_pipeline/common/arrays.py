@@ -1,0 +1,25 @@
+"""Array types, and arithmetic that stays finite where there is nothing to divide by."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def ratio(top: Floats, bottom: Floats | Ints, default: float = 0.0) -> Floats:
+    """`top / bottom`, or the default where `bottom` is not positive."""
+    result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), float(default))
+    return np.divide(top, bottom, out=result, where=bottom > 0)
+
+
+def weighted_mean(values: Floats, weights: Floats, axis: int | tuple[int, ...]) -> Floats:
+    """The mean along an axis, which is kept. Zero where there is no weight."""
+    weights = np.broadcast_to(weights, np.broadcast_shapes(values.shape, weights.shape))
+    return ratio((values * weights).sum(axis, keepdims=True), weights.sum(axis, keepdims=True))
+
+
+def apply(matrices: Floats, vectors: Floats) -> Floats:
+    """Each matrix times its vector."""
+    return np.asarray((matrices @ vectors[..., None])[..., 0])

@@ -1,1 +1,0 @@
-"""Backtests: what the fares would have earned."""

@@ -1,0 +1,1 @@
+"""What the models and the fares were worth, on months that they had not seen."""

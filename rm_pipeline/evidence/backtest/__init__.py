@@ -1,0 +1,1 @@
+"""What each method's fares would have earned."""

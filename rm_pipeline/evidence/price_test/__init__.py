@@ -1,0 +1,1 @@
+"""Randomised tests of the fare level: plan one, and read its result from later extracts."""

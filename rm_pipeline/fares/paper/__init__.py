@@ -1,0 +1,1 @@
+"""The paper's fares: equations 6 to 11."""

@@ -1,0 +1,1 @@
+"""The multinomial, latent class and mixed logit, for any discrete choice."""

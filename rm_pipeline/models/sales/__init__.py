@@ -1,0 +1,1 @@
+"""A month's sales as arrays, and their usual levels by station, weekday and booking day."""

@@ -1,0 +1,1 @@
+"""Limits on seats that the extracts do not state, and the demand that they hid."""

@@ -1,0 +1,60 @@
+"""Each method's own parameters, taken from the settings. Nothing numerical sees the rest."""
+
+from collections.abc import Iterable
+
+from rm_pipeline.evidence.price_test.design import Design
+from rm_pipeline.fares.paper.schedules import PaperMethod
+from rm_pipeline.fares.recommended.decision import Prudence
+from rm_pipeline.fares.rules import Limits, Policy
+from rm_pipeline.models.choice.fitting import Search
+from rm_pipeline.models.choice.utility import Utility
+from rm_pipeline.settings import Settings
+
+UTILITY = ("horizon", "choice.periods", "choice.station_dummies", "choice.long_trip_minutes")
+SEARCH = ("choice.max_classes", "choice.starts", "choice.draws")
+POLICY = ("fares.max_step", "fares.floor", "fares.ceiling")
+PAPER_METHOD = ("horizon", "choice.model", "demand.periods", "fares.load_factor", *POLICY)
+PRUDENCE = ("recommended.confidence", "recommended.caution", "recommended.max_change")
+DESIGN = ("horizon", "price_test", "stations", *POLICY)
+"""Each of these names what the function of its name reads, for a step to declare."""
+
+
+def utility(settings: Settings) -> Utility:
+    """The form of the booking-day utility."""
+    choice = settings.choice
+    return Utility(settings.choice_periods, choice.station_dummies, choice.long_trip_minutes)
+
+
+def search(settings: Settings) -> Search:
+    """How thoroughly the mixtures are fitted."""
+    return Search(settings.choice.max_classes, settings.choice.starts, settings.choice.draws)
+
+
+def policy(settings: Settings) -> Policy:
+    """The fare rules of all stations."""
+    return Policy(settings.fares.max_step, settings.fares.floor, settings.fares.ceiling)
+
+
+def limits(settings: Settings, station: str) -> Limits:
+    """All that the analyst set for one station."""
+    own = settings.station(station)
+    return Limits(own.floor, own.ceiling, own.capacity, own.ladder, own.frozen_dates)
+
+
+def paper_method(settings: Settings) -> PaperMethod:
+    """The parameters of the paper's fare problems."""
+    return PaperMethod(
+        settings.choice.model, settings.demand_periods, settings.fares.load_factor, policy(settings)
+    )
+
+
+def prudence(settings: Settings) -> Prudence:
+    """The parameters of the recommended method's decision."""
+    chosen = settings.recommended
+    return Prudence(chosen.confidence, chosen.caution, chosen.max_change)
+
+
+def design(settings: Settings, stations: Iterable[str]) -> Design:
+    """The parameters of a price test at these stations."""
+    own = {station: limits(settings, station) for station in stations}
+    return Design(settings.horizon, policy(settings), own, **dict(settings.price_test))

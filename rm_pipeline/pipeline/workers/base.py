@@ -1,0 +1,40 @@
+"""What all workers offer, and the plainest of them."""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import Protocol, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Workers(Protocol):
+    """Runs a function on items, and yields the results in any order."""
+
+    @property
+    def count(self) -> int:
+        """How many items can run at once."""
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], multithreaded: bool = False
+    ) -> Generator[Result, None, None]:
+        """`multithreaded` says that one call already keeps a machine's cores busy."""
+
+
+def call(function: Callable[[Item], Result], item: Item) -> Result:
+    """Linear algebra on one thread adds in one order, so results do not depend on the machine."""
+    with threadpool_limits(1, user_api="blas"):
+        return function(item)
+
+
+class LocalWorkers:
+    """Runs tasks in this process."""
+
+    count = 1
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], multithreaded: bool = False
+    ) -> Generator[Result, None, None]:
+        """One after another."""
+        return (call(function, item) for item in items)

@@ -1,1 +1,0 @@
-"""Fare rules and optimisers."""

@@ -1,0 +1,50 @@
+"""Settings for where and when the pipeline runs. None of them changes a figure."""
+
+from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator
+
+from rm_pipeline.settings.base import Section
+from rm_pipeline.settings.paths import LocalPath
+
+Month = Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
+
+
+class OperationSettings(Section):
+    """The `[operations]` table. Relative paths start at the configuration file."""
+
+    extracts: tuple[LocalPath, ...] = ()
+    """The landing folders or files that the UI, the schedule and the sensor read."""
+    out: LocalPath | None = None
+    """The output folder that they write."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler. By default the work runs on this machine."""
+    processes: int | None = Field(None, ge=1)
+    """Worker processes of `rm-pipeline run` without a scheduler. By default the cores, up to 4."""
+    report_url: str | None = None
+    """Where a web server shows the `reports` folder, for the UI's links. By default the one that
+    `rm-pipeline ui` starts."""
+    timezone: str = "UTC"
+    """The time zone in which a month closes."""
+    refresh_day: int = Field(2, ge=1, le=28)
+    """The day of the month on which the schedule refreshes the month just closed."""
+    refresh_hour: int = Field(6, ge=0, le=23)
+    """The hour at which it does."""
+    max_missing_dates: int = Field(0, ge=0)
+    """Departure dates without any row that a scheduled refresh accepts, for days off."""
+    settle_seconds: float = Field(60, ge=0)
+    """The sensor looks this often, and waits until no extract has changed for this long."""
+    first_month: Month | None = None
+    """The first month partition. By default a year before the first stored, or two years ago."""
+    last_month: Month | None = None
+    """The last month partition. By default a year after the last stored, or a year from now."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is no time zone; use a name like Europe/London") from None
+        return name

@@ -1,0 +1,1 @@
+"""Simulated markets and reference implementations that tests and benchmarks share."""
