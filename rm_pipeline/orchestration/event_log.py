@@ -25,6 +25,7 @@ class KeptOpenEventLog(SqliteEventLogStorage):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         self._engines: dict[str, Engine] = {}
+        self._tables: set[str] = set()
         super().__init__(*args, **kwargs)
 
     @classmethod
@@ -36,6 +37,12 @@ class KeptOpenEventLog(SqliteEventLogStorage):
     def supports_partition_subset_in_asset_materialization_planned_events(self) -> bool:
         """One "planned" event for an asset, in place of one for each of its partitions."""
         return True
+
+    def has_table(self, table_name: str) -> bool:
+        """Dagster asks this for every event. A table that was found stays."""
+        if table_name not in self._tables and super().has_table(table_name):
+            self._tables.add(table_name)
+        return table_name in self._tables
 
     @contextmanager
     def _connect(self, shard: str) -> Iterator[Connection]:

@@ -138,5 +138,6 @@ def test_simulate_writes_a_market_and_scores_a_schedule(tmp_path):
 def test_the_python_surface_is_small_and_loads_neither_dagster_nor_the_solvers():
     assert len(api.__all__) == 10
     heavy = "{'dagster', 'scipy.optimize', 'scipy.sparse', 'scipy.special', 'statsmodels'}"
-    script = f"import sys, rm_pipeline.api, rm_pipeline.pipeline.engine; print(*{heavy} & set(sys.modules))"
+    modules = "sys, rm_pipeline.api, rm_pipeline.pipeline.engine"
+    script = f"import {modules}; print(*{heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "\n"

@@ -12,7 +12,7 @@ from threading import Thread
 from rm_pipeline.pipeline.workers.base import Item, LocalWorkers, Result, call
 from rm_pipeline.pipeline.workers.opening import on_this_machine
 
-_PRELOADED = ["rm_pipeline.pipeline.workers.base.preload"]
+_PRELOADED = [f"{__package__}.preload"]
 _MOST_BY_DEFAULT = 4
 
 
