@@ -5,7 +5,9 @@ import zipfile
 
 import pytest
 
-from tests.support import ROOT, cli_process, summary, table
+from rm_pipeline.pipeline.steps import STEPS
+from tests.orchestration.server import Server, started
+from tests.support import ROOT, cli_process, free_port, summary, table
 
 
 def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
@@ -26,3 +28,19 @@ def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
         assert figures["rows"]["kept"] == pytest.approx(50_000, rel=0.05)
         assert set(figures["rows"]["removed"]) >= {"cancelled", "other_class", "other_origin"}
     assert set(table(tmp_path / "demo", "fare_schedule").method) == {"paper", "recommended"}
+
+
+@pytest.mark.servers
+@pytest.mark.slow
+def test_make_ui_shows_the_demo_from_a_fresh_clone(tmp_path):
+    clone, port = tmp_path / "clone", free_port()
+    subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
+    unset = {"PYTHONPATH", "VIRTUAL_ENV", "MAKEFLAGS"}
+    environment = {name: value for name, value in os.environ.items() if name not in unset}
+    command, server = ["make", "ui", f"PORT={port}"], Server(clone, port, "out/demo")
+    with started(command, server, seconds=900, env=environment):
+        nodes = server.graphql(
+            "{ assetNodes { assetKey { path } partitionStats { numMaterialized } } }"
+        )
+    shown = {node["assetKey"]["path"][0]: node["partitionStats"] for node in nodes}
+    assert [shown[name]["numMaterialized"] for name in STEPS] == [30] * len(STEPS)

@@ -16,11 +16,6 @@ def shift(month: str, by: int) -> str:
     return f"{year:04d}-{index + 1:02d}"
 
 
-def preceding(month: str, count: int) -> list[str]:
-    """The `count` months before this one, oldest first."""
-    return [shift(month, -back) for back in range(count, 0, -1)]
-
-
 def dates_of(month: str) -> list[date]:
     """Every date of the month."""
     year, number = int(month[:4]), int(month[5:])

@@ -1,4 +1,4 @@
-"""The fare rules of equations 9 to 11."""
+"""The rules that fares obey: the paper's, the operator's and an analyst's for one station."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -49,7 +49,7 @@ class FareRules:
         return type(self)(floor, ceiling, self.max_step)
 
     def allow(self, fares: Floats, tolerance: float = 1e-9) -> bool:
-        """Whether a schedule, by booking day, obeys every rule."""
+        """Whether a schedule, by booking day, obeys equations 9, 10 and 11."""
         rises = np.diff(fares)
         return bool(
             np.all((fares >= self.floor - tolerance) & (fares <= self.ceiling + tolerance))

@@ -77,7 +77,7 @@ def _fit_period(bookings: Floats, terms: dict[str, Floats]) -> list[dict[str, ob
 
 
 def _regressors(day: Floats, weekday: Floats, fare: Floats, horizon: int) -> dict[str, Floats]:
-    """The fare comes last, so that it is the term dropped when the others explain it."""
+    """The paper's equation 5. The fare comes last, so it is dropped if the others explain it."""
     days = np.unique(day).astype(int)
     terms = {"const": np.ones(len(day))}
     # `advance_sq` is collinear with a full set of day dummies, so it takes the first one's place.

@@ -23,8 +23,8 @@ def configure(folder, operations=""):
 
 
 class Server:
-    def __init__(self, folder, port):
-        self.folder, self.out, self.url = folder, folder / "out", f"http://127.0.0.1:{port}"
+    def __init__(self, folder, port, out="out"):
+        self.folder, self.out, self.url = folder, folder / out, f"http://127.0.0.1:{port}"
         self.instance = None
 
     def graphql(self, query, **variables):
@@ -70,24 +70,28 @@ def months_of(run):
     return run.tags[RANGE_START][:7], run.tags[RANGE_END][:7]
 
 
-@contextmanager
 def serving(config):
     port = free_port()
-    server = Server(config.parent, port)
+    return started([*COMMAND, "ui", config, "--port", str(port)], Server(config.parent, port))
+
+
+@contextmanager
+def started(command, server, seconds=240, **options):
+    log = server.folder / "ui.log"
     with (
-        (config.parent / "ui.log").open("w") as log,
+        log.open("w") as file,
         subprocess.Popen(
-            [*COMMAND, "ui", config, "--port", str(port)], stdout=log, stderr=log, cwd=config.parent
+            command, stdout=file, stderr=file, cwd=server.folder, **options
         ) as process,
     ):
         try:
-            wait_for(lambda: process.poll() is not None or server.ready(), "the UI", pause=1)
-            assert process.poll() is None, (config.parent / "ui.log").read_text()
+            wait_for(lambda: process.poll() is not None or server.ready(), "the UI", seconds, 1)
+            assert process.poll() is None, log.read_text()
             with dg.DagsterInstance.from_config(str(server.out / ".dagster")) as server.instance:
                 yield server
         finally:
             with suppress(psutil.NoSuchProcess):
-                started = psutil.Process(process.pid).children(recursive=True)
+                children = psutil.Process(process.pid).children(recursive=True)
                 process.terminate()
-                for straggler in psutil.wait_procs(started, timeout=15)[1]:
+                for straggler in psutil.wait_procs(children, timeout=15)[1]:
                     straggler.kill()

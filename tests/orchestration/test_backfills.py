@@ -7,8 +7,7 @@ from rm_pipeline.settings import load_settings
 from tests.orchestration.server import configure, serving
 from tests.support import assert_same_bytes, cli, simulate, stored_bytes, wait_for
 
-pytestmark = pytest.mark.servers
-SLOW = pytest.mark.slow
+pytestmark = [pytest.mark.servers, pytest.mark.slow]
 LAUNCHED = (
     "{ __typename ... on LaunchBackfillSuccess { backfillId } ... on PythonError { message } }"
 )
@@ -51,7 +50,6 @@ def assert_complete_and_in_order(server, keys, config):
                 assert all(written(need.step, other) <= written(step, key) for other in read)
 
 
-@SLOW
 def test_twelve_months_of_eight_stations(tmp_path):
     months = between("2009-01", "2009-12")
     simulate(tmp_path / "landing", months, stations=8, scale=0.03)
@@ -63,7 +61,6 @@ def test_twelve_months_of_eight_stations(tmp_path):
         assert_complete_and_in_order(server, keys, config)
 
 
-@SLOW
 def test_three_chosen_months_of_five_take_three_runs_and_get_a_full_runs_answer(tmp_path):
     months = between("2009-01", "2009-05")
     simulate(tmp_path / "landing", months, scale=0.03)
@@ -82,7 +79,7 @@ def test_three_chosen_months_of_five_take_three_runs_and_get_a_full_runs_answer(
     assert sorted(path.name for path in server.out.glob("reports/*")) == months[1:4]
 
 
-@pytest.mark.parametrize("stations", [3, pytest.param(15, marks=SLOW)])
+@pytest.mark.parametrize("stations", [3, 15])
 def test_more_stations_than_months_fail_and_resume(tmp_path, stations):
     simulate(tmp_path / "landing", stations=stations, scale=0.1)
     config = configure(tmp_path)

@@ -15,7 +15,7 @@ from rm_pipeline.pipeline.steps import STEPS
 from tests.orchestration.server import LOCATION, configure, months_of, serving
 from tests.support import simulate, table, wait_for
 
-pytestmark = pytest.mark.servers
+pytestmark = [pytest.mark.servers, pytest.mark.slow]
 ZONE = ZoneInfo("Pacific/Auckland")
 NOW = datetime.now(ZONE)
 CLOSED, EARLIER = (shift(f"{NOW:%Y-%m}", back) for back in (-1, -2))

@@ -143,6 +143,7 @@ def test_a_failed_run_marks_its_partitions_as_failed_until_the_next_mends_them(r
     assert statuses() == whole
 
 
+@pytest.mark.slow
 def test_hundreds_of_extracts_need_few_open_files_and_any_folder_name_will_do(tmp_path):
     for number in range(300):
         rows = [

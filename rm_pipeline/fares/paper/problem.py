@@ -27,7 +27,7 @@ class FareProblem:
         return np.maximum(self.demand_intercept + self.demand_slope * fares, 0.0)
 
     def bookings(self, fares: Floats) -> Floats:
-        """Total demand, up to capacity."""
+        """Total demand, up to capacity: what equations 7 and 8 say with a binary variable."""
         return np.minimum(self.daily_demand(fares).sum(axis=-1), self.capacity)
 
     def expected_fare(self, fares: Floats) -> Floats:
@@ -35,7 +35,7 @@ class FareProblem:
         return (self.choice.shares(fares) * fares).sum(axis=-1)
 
     def revenue(self, fares: Floats) -> Floats:
-        """The objective."""
+        """The objective, equation 6."""
         return self.bookings(fares) * self.expected_fare(fares)
 
     def expected_fare_and_gradient(self, fares: Floats) -> tuple[float, Floats]:

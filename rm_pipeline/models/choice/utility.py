@@ -87,7 +87,7 @@ class Term:
 
 
 def paper_terms(utility: Utility) -> list[Term]:
-    """The paper's utility. The last period is the dummies' reference, so has none."""
+    """The paper's equation 3. The last period is the dummies' reference, so has none."""
     periods = range(1, len(utility.periods) + 1)
     stations = dict.fromkeys(utility.station_dummies)
     return [

@@ -115,7 +115,10 @@ class Mixture:
         return [np.flatnonzero(group == label) for label in np.unique(group)]
 
     def _probabilities(self, parameters: Floats, block: _Block) -> tuple[Floats, Floats]:
-        """Each component's choice probabilities (n, j, c), and the components' shares (n, c)."""
+        """Each component's choice probabilities (n, j, c), and the components' shares (n, c).
+
+        The utility is the paper's equation 2, and equation 1 makes the choice a logit.
+        """
         utility = block.attributes @ (self.loadings * parameters[: len(self.columns)]).T
         utility[~block.available] = -np.inf
         return softmax(utility, axis=1), softmax(block.covariates @ self.log_odds(parameters).T)
@@ -159,7 +162,7 @@ class Mixture:
 
 
 def softmax(utility: Floats, axis: int = -1) -> Floats:
-    """Logit probabilities along an axis."""
+    """Logit probabilities along an axis: the paper's equation 4."""
     odds = utility - utility.max(axis=axis, keepdims=True)
     np.exp(odds, out=odds)
     odds /= odds.sum(axis=axis, keepdims=True)
