@@ -39,6 +39,8 @@ class Toy:
     """The share of passengers who get 30% off."""
     campaigns: float = 0.0
     """The spread of that share between departures."""
+    party: int = 1
+    """Passengers in every booking."""
     shows_plan: bool = False
     horizon: int = 31
     month: str = MONTH
@@ -117,7 +119,9 @@ class Toy:
             pace = (sold[..., recent].sum(axis=2) + 8) / (self.usual_bookings[recent].sum() + 8)
             rise = self.reaction * np.log(pace)
             change[..., day] += rise
-            wanted = rng.poisson(rate[..., day] * np.exp(self.elasticity * rise))
+            wanted = self.party * rng.poisson(
+                rate[..., day] * np.exp(self.elasticity * rise) / self.party
+            )
             sold[..., day] = np.minimum(wanted, seats - on_hand)
             left = self.shared_seats - on_hand.sum(axis=0)
             for date in np.flatnonzero(wanted.sum(axis=0) > left):

@@ -10,8 +10,8 @@ import numpy as np
 
 from rm_pipeline.common.arrays import Floats, weighted_mean
 from rm_pipeline.models.response.posted_fares import PostedFares
-from rm_pipeline.models.response.variance_components import Variation, fit_variation
 from rm_pipeline.models.sales.panel import Panel
+from rm_pipeline.models.sales.variance_components import Variation, fit_variation
 
 # The least hidden demand, as a standard deviation of its log, that is ever assumed for a departure.
 _LEAST_SHOCK = 0.03
@@ -33,13 +33,12 @@ class Shocks:
         return replace(self.variation, level=max(self.variation.level - self.common, 0))
 
 
-def fit_shocks(residual: Floats, expected: Floats, panel: Panel) -> Shocks:
+def fit_shocks(residual: Floats, expected: Floats, panel: Panel, party: float) -> Shocks:
     """The shocks behind relative residuals, of shape (stations, dates, blocks)."""
     residual = panel.restore_levels(residual, expected)
-    variation = fit_variation(residual, expected, panel.blocks, known_sampling=False)
-    variation = replace(variation, sampling=max(variation.sampling, 0.9))
+    variation = fit_variation(residual, expected / party, panel.blocks)
     level, size = weighted_mean(residual, expected, 2)[..., 0], expected.sum(axis=2)
-    weight = size / (variation.sampling + variation.lasting.mean() * size)
+    weight = size / (party + variation.lasting.mean() * size)
     products = ((weight * level).sum(axis=0) ** 2 - ((weight * level) ** 2).sum(axis=0)).sum()
     pairs = (weight.sum(axis=0) ** 2 - (weight**2).sum(axis=0)).sum()
     common = max(products / pairs, 0) if pairs > 1e-9 else 0.0

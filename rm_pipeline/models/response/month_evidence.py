@@ -49,7 +49,7 @@ def measure_month(
         "clarity": fit.fares.clarity,
         "lasting_moves": np.diag(fares.lasting).mean(),
         "brief_moves": fares.cell,
-        "party_size": demand.sampling,
+        "party_size": fit.party,
         "cell_shocks": demand.cell + np.diag(demand.drift).mean(),
         "paid_scatter": panel.noise.mean(),
         "reacts": bool(fit.fares.reaction.any()),

@@ -21,9 +21,10 @@ from rm_pipeline.models.response.regression import (
     profile_out,
 )
 from rm_pipeline.models.response.substitution import LOST, response_operators
-from rm_pipeline.models.response.variance_components import marginal_precision
 from rm_pipeline.models.sales.panel import Panel
+from rm_pipeline.models.sales.parties import party_size
 from rm_pipeline.models.sales.usual_levels import usual_bookings
+from rm_pipeline.models.sales.variance_components import marginal_precision
 from rm_pipeline.models.seats.sell_outs import SellOuts, find_sell_outs
 
 _PASSES, _PASSES_WITH_REACTION = 2, 4
@@ -36,6 +37,7 @@ class MonthFit:
     """A month's evidence, and the state of its market. Likelihoods are as in `regression`."""
 
     panel: Panel
+    party: float
     fares: PostedFares
     sell_outs: SellOuts
     by_station: Floats
@@ -84,14 +86,15 @@ class _State:
 
 def fit_month(panel: Panel, capacity: Floats) -> MonthFit:
     """Alternate between usual bookings, posted fares and the response until they agree."""
-    sell_outs = find_sell_outs(panel, capacity)
+    party = party_size(panel)
+    sell_outs = find_sell_outs(panel, capacity, party)
     exposure = panel.exposure * (1 - sell_outs.closed)
     usual = usual_bookings(panel, panel.bookings, exposure)
     nothing, typical = np.zeros_like(exposure), moments()[0]
-    moves = estimate_posted_fares(panel, usual[:, panel.weekday] * exposure, nothing).move
+    moves = estimate_posted_fares(panel, usual[:, panel.weekday] * exposure, nothing, party).move
     state = _State(-moves * (typical[LOST] @ panel.blocks.tents), nothing, typical)
     for done in range(1, _PASSES_WITH_REACTION + 1):
-        fit, state = _one_pass(panel, sell_outs, usual, state)
+        fit, state = _one_pass(panel, party, sell_outs, usual, state)
         usual = fit.usual_bookings
         if done >= _PASSES and not fit.fares.reaction.any():
             break
@@ -99,7 +102,7 @@ def fit_month(panel: Panel, capacity: Floats) -> MonthFit:
 
 
 def _one_pass(
-    panel: Panel, sell_outs: SellOuts, usual: Floats, state: _State
+    panel: Panel, party: float, sell_outs: SellOuts, usual: Floats, state: _State
 ) -> tuple[MonthFit, _State]:
     """One Newton step, linearised around the state that the last pass left."""
     exposure = panel.exposure * (1 - sell_outs.closed) * np.exp(state.effect)
@@ -107,11 +110,9 @@ def _one_pass(
     usual = usual_bookings(panel, demand, exposure)
     expected = usual[:, panel.weekday] * exposure
     residual = ratio(demand - expected, expected)
-    shocks = fit_shocks(residual, expected, panel)
-    precision = marginal_precision(shocks.own.total, expected / shocks.variation.sampling)
-    fares = estimate_posted_fares(
-        panel, expected, state.selection, max(shocks.variation.sampling, 1)
-    )
+    shocks = fit_shocks(residual, expected, panel, party)
+    precision = marginal_precision(shocks.own.total, expected / party)
+    fares = estimate_posted_fares(panel, expected, state.selection, party)
 
     hidden, on_dates = hidden_demand(fares, shocks, expected)
     operators = np.concatenate(
@@ -134,6 +135,7 @@ def _one_pass(
     size = np.maximum(1 + surprise @ shocks.own.lasting, 0.1)
     fit = MonthFit(
         panel=panel,
+        party=party,
         fares=fares,
         sell_outs=sell_outs,
         by_station=by_station,

@@ -6,15 +6,15 @@ import numpy as np
 
 from rm_pipeline.common.arrays import Floats, apply, ratio, weighted_mean
 from rm_pipeline.models.response.reaction import estimate_reaction
-from rm_pipeline.models.response.variance_components import (
+from rm_pipeline.models.sales.panel import Panel
+from rm_pipeline.models.sales.shrinkage import shrink
+from rm_pipeline.models.sales.usual_levels import usual_log_fare
+from rm_pipeline.models.sales.variance_components import (
     Variation,
     fit_variation,
     inverse_variance,
     marginal_precision,
 )
-from rm_pipeline.models.sales.panel import Panel
-from rm_pipeline.models.sales.shrinkage import shrink
-from rm_pipeline.models.sales.usual_levels import usual_log_fare
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class PostedFares:
 
 
 def estimate_posted_fares(
-    panel: Panel, expected: Floats, selection: Floats, party: float = 1
+    panel: Panel, expected: Floats, selection: Floats, party: float
 ) -> PostedFares:
     """Smooth the fares paid into posted fares.
 
@@ -60,7 +60,7 @@ def estimate_posted_fares(
     residual = np.where(precision > 0, gap - reaction, 0)
     # Fitting the usual fare took up some of the noise; the variance components need it back.
     restored = panel.restore_levels(residual / np.sqrt(1 - np.minimum(leverage, 0.5)), weight)
-    variation = fit_variation(restored, precision, panel.blocks, known_sampling=True)
+    variation = fit_variation(restored, precision, panel.blocks)
     scale, clarity = _station_scale(restored, precision, variation)
     covariance = scale[:, None, None, None] * variation.total
     inverse = marginal_precision(covariance, precision)

@@ -34,21 +34,23 @@ class Endings:
     """The same if the limit was not reached. The sale may still have stopped."""
 
 
-def judge_endings(bookings: Floats, expected: Floats, open_to_end: Floats) -> tuple[Endings, ...]:
+def judge_endings(
+    bookings: Floats, expected: Floats, open_to_end: Floats, party: float
+) -> tuple[Endings, ...]:
     """The stations' endings, and the whole train's.
 
     `open_to_end` is (stations, dates): how far each sale is believed to have kept its seats.
+    Parties book together, which makes a run of empty days likelier.
     """
     totals, demand, last = bookings.sum(axis=2), expected.sum(axis=2), _last_sale(bookings)
     mean, doubt = _forecast(bookings, expected)
     pace = ratio(mean, expected, 1)
     mean = expected * pace ** _persistence(bookings, expected, pace, open_to_end) + 1e-9
-    lumps = _lumpiness(bookings, expected, last)
-    doubt *= _inflation(bookings, mean, doubt, lumps, open_to_end)
+    doubt *= _inflation(bookings, mean, doubt, party, open_to_end)
     later = (np.cumsum(expected[..., ::-1], axis=2)[..., ::-1] - expected) * ratio(mean, expected)
-    excess = later * doubt + lumps - 1
+    excess = later * doubt + party - 1
     silence = later * ratio(np.log1p(excess), excess, 1)
-    if_full = _if_full(last, bookings, mean, doubt, lumps, silence) * (totals > 0)
+    if_full = _if_full(last, bookings, mean, doubt, party, silence) * (totals > 0)
     if_open = np.logaddexp(0, if_full + np.log(_STOPPED / (totals + 1))) * (totals > 0)
     own = Endings(totals, demand, last, if_full, if_open)
 
@@ -56,8 +58,8 @@ def judge_endings(bookings: Floats, expected: Floats, open_to_end: Floats) -> tu
         part.sum(axis=0)[None] for part in (bookings, mean, silence, totals, demand, if_open)
     )
     last, doubt = _last_sale(bookings), np.full_like(mean, _LATE_SHOCK / 3)
-    doubt *= _inflation(bookings, mean, doubt, lumps, open_to_end.min(axis=0)[None])
-    if_full = _if_full(last, bookings, mean, doubt, lumps, silence)
+    doubt *= _inflation(bookings, mean, doubt, party, open_to_end.min(axis=0)[None])
+    if_full = _if_full(last, bookings, mean, doubt, party, silence)
     return own, Endings(totals, demand, last, if_full, if_open)
 
 
@@ -92,16 +94,7 @@ def _persistence(bookings: Floats, expected: Floats, pace: Floats, used: Floats)
     return float(powers[(fit.sum(axis=(1, 2)) - 0.5 * (powers - 1) ** 2).argmax()])
 
 
-def _lumpiness(bookings: Floats, expected: Floats, last: Ints) -> float:
-    """Variance over mean. Parties book together, which makes a run of empty days likelier."""
-    before = expected * (np.arange(bookings.shape[2]) <= last[..., None])
-    fitted = before * ratio(bookings.sum(axis=2), before.sum(axis=2))[..., None]
-    excess = (bookings - fitted) ** 2 - _LATE_SHOCK * fitted**2
-    weight = (1 + _LATE_SHOCK * fitted) ** -2
-    return max(float((weight * excess).sum() / (weight * fitted).sum()), 1.0)
-
-
-def _inflation(bookings: Floats, mean: Floats, doubt: Floats, lumps: float, used: Floats) -> float:
+def _inflation(bookings: Floats, mean: Floats, doubt: Floats, party: float, used: Floats) -> float:
     """The multiple of `doubt` that the days of departure show.
 
     A forecast that is too wide would make every ordinary day look as if something had capped it.
@@ -109,22 +102,22 @@ def _inflation(bookings: Floats, mean: Floats, doubt: Floats, lumps: float, used
     sold, mean, unit = bookings[..., -1], mean[..., -1], (doubt * mean**2)[..., -1]
     multiple = 1.0
     for _ in range(3):
-        weight = used * unit / (lumps * mean + multiple * unit) ** 2
-        found = (weight * ((sold - mean) ** 2 - lumps * mean)).sum()
+        weight = used * unit / (party * mean + multiple * unit) ** 2
+        found = (weight * ((sold - mean) ** 2 - party * mean)).sum()
         # A little belief in the typical figure, for extracts that show nothing.
         multiple = float(np.clip((found + 0.1) / ((weight * unit).sum() + 0.1), 0.02, 5))
     return multiple
 
 
 def _if_full(
-    last: Ints, bookings: Floats, mean: Floats, doubt: Floats, lumps: float, silence: Floats
+    last: Ints, bookings: Floats, mean: Floats, doubt: Floats, party: float, silence: Floats
 ) -> Floats:
     """log P(demand >= sold) / P(demand = sold) on the last day, less log P(silence after it)."""
     sold, mean, doubt, silence = (
         np.take_along_axis(part, last[..., None], axis=2)[..., 0]
         for part in (bookings, mean, doubt, silence)
     )
-    shape = mean / (lumps - 1 + mean * doubt)
+    shape = mean / (party - 1 + mean * doubt)
     exactly = -scipy.special.betaln(sold + 1, shape) - np.log(sold + shape)
     exactly -= shape * np.log1p(mean / shape) + sold * np.log1p(shape / mean)
     at_least = _at_least(sold, mean, shape)

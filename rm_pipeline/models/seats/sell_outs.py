@@ -68,13 +68,13 @@ class SellOuts:
         return seats.transpose(1, 2, 0)
 
 
-def find_sell_outs(panel: Panel, capacity: Floats) -> SellOuts:
+def find_sell_outs(panel: Panel, capacity: Floats, party: float) -> SellOuts:
     """Sell-outs of a station's own seats or of seats that all stations share.
 
     `capacity` is each station's, where the analyst gave it, and otherwise infinite.
     """
     usual = usual_bookings(panel, panel.bookings, panel.exposure)
-    found = _weigh_endings(panel, usual, capacity, np.ones_like(panel.early_bookings))
+    found = _weigh_endings(panel, usual, capacity, party, np.ones_like(panel.early_bookings))
     # Demand that is added for mere suspicions would raise the forecast, and so confirm them.
     if (found.departures > 0.9).sum() <= 0.01 * panel.running.sum():
         return found
@@ -82,13 +82,15 @@ def find_sell_outs(panel: Panel, capacity: Floats) -> SellOuts:
         exposure = panel.exposure * (1 - found.closed)
         demand = found.demand(panel.bookings, usual[:, panel.weekday] * exposure)
         usual = usual_bookings(panel, demand, exposure)
-        found = _weigh_endings(panel, usual, capacity, 1 - found.departures)
+        found = _weigh_endings(panel, usual, capacity, party, 1 - found.departures)
     return found
 
 
-def _weigh_endings(panel: Panel, usual: Floats, capacity: Floats, open_to_end: Floats) -> SellOuts:
+def _weigh_endings(
+    panel: Panel, usual: Floats, capacity: Floats, party: float, open_to_end: Floats
+) -> SellOuts:
     expected = usual[:, panel.weekday] * panel.exposure
-    own, train = judge_endings(panel.bookings, expected, open_to_end)
+    own, train = judge_endings(panel.bookings, expected, open_to_end, party)
     accounts, priors = _accounts(panel, own, train)
     evidence = np.array([account.limits.log_evidence for account in accounts])
     chances = scipy.special.softmax(

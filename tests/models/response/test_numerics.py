@@ -6,9 +6,9 @@ from scipy import stats
 
 from rm_pipeline.models.response.sampler import sample
 from rm_pipeline.models.response.substitution import LOST, MOVED, response_operators
-from rm_pipeline.models.response.variance_components import fit_variation, marginal_precision
 from rm_pipeline.models.response.weekday_levels import chance_part
 from rm_pipeline.models.sales.blocks import Blocks
+from rm_pipeline.models.sales.variance_components import fit_variation, marginal_precision
 
 
 def test_the_sampler_gives_the_conjugate_posterior():
@@ -49,7 +49,7 @@ def test_variance_components_are_recovered_through_noise_and_gaps():
     precision = 100.0 * rng.poisson(2, (2000, 31))
     signal = rng.normal(0, 0.06, (2000, 1)) + rng.normal(0, 0.04, precision.shape)
     seen = (signal + rng.normal(size=signal.shape) / np.sqrt(precision.clip(1))) * (precision > 0)
-    found = fit_variation(seen, precision, Blocks(31), known_sampling=True)
+    found = fit_variation(seen, precision, Blocks(31))
     assert np.sqrt([found.lasting.mean(), found.cell]) == pytest.approx([0.06, 0.04], rel=0.06)
 
 

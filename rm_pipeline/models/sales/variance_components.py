@@ -19,8 +19,6 @@ class Variation:
     """(blocks, blocks): the covariance of deviations that last for part of the sale."""
     cell: float
     """The variance of deviations that last for one block."""
-    sampling: float
-    """The multiple of the given sampling variance that the data show."""
 
     @property
     def lasting(self) -> Floats:
@@ -33,13 +31,24 @@ class Variation:
         return self.lasting + self.cell * np.eye(len(self.drift))
 
 
-def fit_variation(
-    residual: Floats, precision: Floats, blocks: Blocks, *, known_sampling: bool
-) -> Variation:
+def fit_variation(residual: Floats, precision: Floats, blocks: Blocks) -> Variation:
     """Match the residuals' cross products by non-negative least squares.
 
     `precision` is the inverse of each residual's sampling variance, and zero where it is missing.
     """
+    kernels, gram, target = _moments(residual, precision, blocks)
+    sizes = _non_negative(gram[:-1, :-1], target[:-1] - gram[:-1, -1])
+    drift = np.tensordot(sizes[2:], kernels[2:], axes=1)
+    return Variation(float(sizes[0]), drift, float(sizes[1]))
+
+
+def sampling_multiple(residual: Floats, precision: Floats, blocks: Blocks) -> float:
+    """The multiple of the given sampling variance that the same fit finds, if it is left free."""
+    return float(_non_negative(*_moments(residual, precision, blocks)[1:])[-1])
+
+
+def _moments(residual: Floats, precision: Floats, blocks: Blocks) -> tuple[Floats, Floats, Floats]:
+    """Each component's shape, and the normal equations of their sizes and of sampling noise."""
     residual, precision = (array.reshape(-1, len(blocks)) for array in (residual, precision))
     late = blocks.position
     drifts = [
@@ -59,12 +68,7 @@ def fit_variation(
     target = np.append(
         np.einsum("kts,ts->k", kernels, products), ((weight * residual) ** 2 * sampling).sum()
     )
-    if known_sampling:
-        sizes = np.append(_non_negative(gram[:-1, :-1], target[:-1] - gram[:-1, -1]), 1.0)
-    else:
-        sizes = _non_negative(gram, target)
-    drift = np.tensordot(sizes[2:-1], kernels[2:], axes=1)
-    return Variation(float(sizes[0]), drift, float(sizes[1]), float(sizes[-1]))
+    return kernels, gram, target
 
 
 def inverse_variance(residual: Floats, precision: Floats) -> Floats:
