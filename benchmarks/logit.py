@@ -46,7 +46,7 @@ def time_xlogit_mnl(average_fares: pd.DataFrame, settings: Settings) -> Timing:
 def _xlogit_booking_day(average_fares: pd.DataFrame, settings: Settings) -> Fit:
     utility = parameters.utility(settings)
     stations = month_sales(average_fares, utility)
-    problem, _ = identified(booking_problem(stations, paper_terms(utility), utility))
+    problem = identified(booking_problem(stations, paper_terms(utility), utility)).problem
     table = long_table(problem)
     return lambda: xlogit_mnl(table).loglikelihood
 

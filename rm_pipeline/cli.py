@@ -61,6 +61,18 @@ def demo(out: Out = Path("out/demo")) -> None:
 
 
 @app.command()
+def init(
+    extracts: Annotated[list[Path], _EXTRACTS],
+    out: Annotated[Path, _path_option("The TOML file to write.")] = Path("rm-pipeline.toml"),
+    force: Annotated[bool, typer.Option("--force", help="Replace it if it exists.")] = False,
+) -> None:
+    """Write a commented configuration from what an extract shows, and mark what is guessed."""
+    from rm_pipeline.commands.init import write_configuration
+
+    write_configuration(extracts, out, force, _tell)
+
+
+@app.command()
 def run(
     out: Out,
     extracts: Annotated[list[Path] | None, _EXTRACTS] = None,

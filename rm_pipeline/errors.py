@@ -5,6 +5,14 @@ class InputError(Exception):
     """Bad input or configuration. The message names the cause and the remedy."""
 
 
+class AmbiguityError(InputError):
+    """A file can be read in several ways, and one of the `[extract]` settings would say which."""
+
+    def __init__(self, message: str, setting: str = "", likeliest: str = "") -> None:
+        super().__init__(message)
+        self.setting, self.likeliest = setting, likeliest
+
+
 class ClusterError(InputError):
     """The Dask cluster cannot be reached, or cannot do this pipeline's work."""
 

@@ -16,7 +16,9 @@ RAW_BOOKINGS = """
         null::time as departure_time, null::time as arrival_time,
         fare::decimal(18, 4) as fare, null::decimal(18, 4) as accommodation_charge,
         cancelled::boolean as cancelled,
-        departure_date::date - notice::integer as cancellation_date, superseded
+        departure_date::date - notice::integer as cancellation_date, superseded,
+        null::integer as passengers, null::varchar as train, null::decimal(18, 4) as refunded,
+        null::integer as refunded_passengers, null::date as refund_date
     from bookings
 """
 DEFAULTS = {

@@ -53,6 +53,7 @@ def station_frame(station, bookings, fares, minutes=np.nan, month="2009-03"):
             "bookings": bookings,
             "average_fare": fares,
             "median_travel_minutes": float(minutes),
+            "party_size": 1.0,
         }
     )
 

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from rm_pipeline.bookings.tables import RAW_BOOKINGS
+from rm_pipeline.common.frames import padded
 from testbed.study import DEFAULTS, MONTH, marts
 
 
@@ -136,30 +138,22 @@ def raw_bookings(station, departure, days_ahead, fare, plan=None, hour=None, tra
     departure = np.asarray(departure, dtype="datetime64[D]")
     size = len(departure)
     money = pa.array(np.broadcast_to(np.round(fare, 2), size), pa.float64())
-    empty = {
-        "reservation_id": pa.string(),
-        "departure_time": pa.time64("us"),
-        "arrival_time": pa.time64("us"),
-        "accommodation_charge": pa.decimal128(18, 4),
-        "cancelled": pa.bool_(),
-        "cancellation_date": pa.date32(),
-    }
     times = {}
     if hour is not None:
         minutes = {"departure_time": 60 * hour, "arrival_time": 60 * hour + travel_minutes}
-        times = {name: pa.array(60_000_000 * at, empty[name]) for name, at in minutes.items()}
-    return pa.table(
+        times = {name: pa.array(60_000_000 * at, pa.time64("us")) for name, at in minutes.items()}
+    rows = pa.table(
         {
             "month": departure.astype("datetime64[M]").astype(str),
             "station": np.broadcast_to(station, size),
             "origin": pa.repeat("WAS", size),
             "fare_class": pa.repeat("business", size),
-            "fare_plan": pa.nulls(size, pa.string()) if plan is None else plan,
+            **({} if plan is None else {"fare_plan": plan}),
             "reservation_date": departure - np.asarray(days_ahead),
             "departure_date": departure,
             "fare": money.cast(pa.decimal128(18, 4)),
             "superseded": pa.repeat(False, size),
-            **{name: pa.nulls(size, kind) for name, kind in empty.items()},
             **times,
         }
     )
+    return padded(rows, RAW_BOOKINGS)

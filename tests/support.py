@@ -28,6 +28,7 @@ from rm_pipeline.simulation import Market
 
 ROOT = Path(__file__).parents[1]
 EXTRACTS = ROOT / "tests" / "data" / "extracts"
+EXPORTS = ROOT / "tests" / "data" / "exports"
 COMMAND = [sys.executable, "-m", "rm_pipeline"]
 HEADER = "reservation_id,origin,destination,fare_class,reservation_date,departure_date,fare"
 # A short horizon and small mixtures keep every step at work, and quick.

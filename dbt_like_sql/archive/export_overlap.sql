@@ -7,7 +7,7 @@
         hash(reservation_date, departure_date) as dates,
         hash(dates, route) as cell,
         hash(cell, fare, coalesce(cancelled, false)) as details,
-        case when reservation_id is not null then hash(reservation_id) end as id,
+        case when reservation_id is not null then hash(reservation_id, fare < 0) end as id,
         lower(replace(origin || '|' || destination, ' ', '')) as trip
     from {{ rows }}
 {%- endmacro %}

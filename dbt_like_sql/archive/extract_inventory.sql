@@ -9,7 +9,10 @@ by_date as (
         station,
         outcome,
         count(*) as rows,
-        max(reservation_date) as last_reservation
+        -- A refund's date says nothing of when the sale ended.
+        coalesce(
+            max(reservation_date) filter (fare >= 0), min(least(reservation_date, departure_date))
+        ) as last_reservation
     from bookings
     group by all
 )

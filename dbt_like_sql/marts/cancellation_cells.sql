@@ -31,11 +31,11 @@ cells as (
         departure_date,
         {{ band('days_ahead') }} as lead_band,
         -- Each band's fares are a quarter higher than the last one's.
-        floor(ln(fare::double) / ln(1.25))::integer as fare_band,
+        floor(ln(fare::double / passengers) / ln(1.25))::integer as fare_band,
         fare_plan,
         cancelled,
         {{ band('days_of_notice') }} as notice_band,
-        count(*) as bookings,
+        sum(passengers) as bookings,
         sum(fare) as revenue
     from bookings
     group by all

@@ -9,8 +9,9 @@ select
     outcome,
     count(*) as rows,
     count(*) filter (days_ahead < {{ var('horizon') }}) as rows_within_horizon,
-    sum(fare)::decimal(18, 4) as fares,
-    sum(accommodation_charge)::decimal(18, 4) as accommodation_charges
+    sum(net_fare)::decimal(18, 4) as fares,
+    sum(accommodation_charge)::decimal(18, 4) as accommodation_charges,
+    coalesce(sum(passengers) filter (fare >= 0), 0)::bigint as passengers
 from bookings
 group by all
 order by all

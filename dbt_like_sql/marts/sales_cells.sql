@@ -17,6 +17,7 @@ sums as (
         fare_plan,
         hour(departure_time)::integer as departure_hour,
         count(*) as bookings,
+        sum(party_size)::bigint as party_squares,
         sum(fare)::decimal(18, 4) as revenue,
         sum((log_fare * 1e12)::bigint)::double / 1e12 as logs,
         sum((log_fare * log_fare * 1e12)::bigint)::double / 1e12 as squares
@@ -25,8 +26,9 @@ sums as (
 )
 
 select
-    * exclude (logs, squares),
+    * exclude (logs, squares, party_squares),
     logs / bookings as mean_log_fare,
-    greatest(round(squares / bookings - (logs / bookings) ** 2, 9), 0) as log_fare_variance
+    greatest(round(squares / bookings - (logs / bookings) ** 2, 9), 0) as log_fare_variance,
+    party_squares
 from sums
 order by all

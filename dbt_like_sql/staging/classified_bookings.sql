@@ -8,10 +8,12 @@ select
     *,
     case
         when superseded then 'superseded'
-        when not {{ same_word('origin', var('origin')) }} then 'other_origin'
-        when not {{ same_word('fare_class', var('fare_class')) }} then 'other_class'
+        when not {{ is_our_origin('origin') }} then 'other_origin'
+        when not {{ is_our_class('fare_class') }} then 'other_class'
+        when fare < 0 and refunded is not null then 'refund'
         when cancelled then 'cancelled'
-        when fare <= 0 then 'no_fare'
+        when fare < 0 then 'unmatched_refund'
+        when fare < 0.0001 * passengers or fare = 0 then 'no_fare'
         else 'kept'
     end as outcome
 from bookings

@@ -20,11 +20,25 @@ select
     arrival_time,
     fare,
     accommodation_charge,
-    cancelled,
+    if(in_a_ledger, coalesce(cancelled, false), cancelled) as cancelled,
     cancellation_date,
     -- The two numbers packed into one: a file holds far fewer than 2^40 rows.
     (file_number::bigint << 40) + row_number in (
         select (file_number::bigint << 40) + row_number from superseded_rows
     ) as superseded,
-    source_file
+    source_file,
+    passengers,
+    train,
+{%- if given('settled_rows') %}
+    refunded,
+    refunded_passengers,
+    refund_date
 from extract_rows
+left join {{ ref('settled_rows') }} using (file_number, row_number)
+order by file_number, row_number
+{%- else %}
+    null::decimal(18, 4) as refunded,
+    null::integer as refunded_passengers,
+    null::date as refund_date
+from extract_rows
+{%- endif %}

@@ -1,4 +1,5 @@
 -- Grain: one row per raw row. Renames and derives; removes nothing.
+-- A refund lowers its sale's fare. A sale that a refund cancelled keeps the fare that was booked.
 with bookings as (
     select * from {{ ref('raw_bookings') }}
 )
@@ -16,9 +17,14 @@ select
     departure_time,
     -- A train that arrives after midnight has an earlier clock time than at departure.
     ((date_diff('minute', departure_time, arrival_time) + 1440) % 1440)::integer as travel_minutes,
-    fare,
+    if(refund_date is null and fare > 0, fare - coalesce(refunded, 0), fare)::decimal(18, 4) as fare,
+    (fare - coalesce(refunded, 0))::decimal(18, 4) as net_fare,
+    refunded,
+    (abs(coalesce(passengers, 1)) - coalesce(refunded_passengers, 0))::integer as passengers,
     accommodation_charge,
-    cancelled,
-    cancellation_date,
+    if(refund_date is null, cancelled, true) as cancelled,
+    -- A ledger that repeats the booking's date on its refunds does not say when they were paid.
+    coalesce(cancellation_date, nullif(refund_date, reservation_date)) as cancellation_date,
+    train,
     superseded
 from bookings

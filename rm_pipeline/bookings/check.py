@@ -10,6 +10,7 @@ from typing import TextIO
 from rm_pipeline.bookings.archive import merging
 from rm_pipeline.bookings.archive.listing import copy_notes, list_extracts
 from rm_pipeline.bookings.archive.sources import Extract, parse, rejected_lines
+from rm_pipeline.common.wording import spreadsheet_text
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.sql import Warehouse
 
@@ -30,7 +31,8 @@ def check_extracts(
             extracts.append(extract)
             notes += copy_notes(path.name, [path, *copies])
             tell(f"{path.name}: {reading.rows:,} rows read, {reading.rejected:,} rejected")
-            for note in *reading.notes, *rejected_lines(folder, extract, most=100):
+            warnings = (f"Warning: {warning}" for warning in reading.warnings)
+            for note in *reading.notes, *warnings, *rejected_lines(folder, extract, most=100):
                 tell(f"  {note}")
         respelt = merging.spellings(extracts)
         months = sorted({month for extract in extracts for month in extract.months})
@@ -45,13 +47,28 @@ def check_extracts(
             summary = warehouse.query("extract_summary").fetchall()
             if not summary:
                 raise merging.nothing_left(warehouse, settings)
-            outcomes = warehouse.query("row_accounting").aggregate("outcome, sum(rows)").fetchall()
-            tell("Rows: " + ", ".join(f"{rows:,} {name}" for name, rows in sorted(outcomes)))
+            outcomes = (
+                warehouse.query("row_accounting")
+                .aggregate("outcome, sum(rows), sum(fares)")
+                .fetchall()
+            )
+            tell("Rows: " + ", ".join(f"{rows:,} {name}" for name, rows, _ in sorted(outcomes)))
+            for name, rows, fares in outcomes:
+                if name == "unmatched_refund":
+                    tell(f"Warning: {merging.refund_warnings(rows, fares)[0]}")
 
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(["month", "station", "reservations", "revenue", "mean_days_ahead"])
     for month, station, count, revenue, days_ahead in summary:
-        writer.writerow([month, station, count, _two(revenue), _two(Decimal(days_ahead) / count)])
+        writer.writerow(
+            [
+                month,
+                spreadsheet_text(station),
+                count,
+                _two(revenue),
+                _two(Decimal(days_ahead) / count),
+            ]
+        )
 
 
 def _two(value: Decimal) -> Decimal:

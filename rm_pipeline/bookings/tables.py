@@ -19,6 +19,7 @@ _RESERVATION_DATE = (pa.date32(), "The date on which it was booked.")
 _DEPARTURE_TIME = (pa.time64("us"), "The time of departure.")
 _FARE = (MONEY, "The fare paid.")
 _ACCOMMODATION = (MONEY, "The accommodation charge, which is not part of the fare.")
+_TRAIN = (TEXT, "The train's number or name.")
 _FARE_PLAN = (TEXT, "The fare plan or ticket type.")
 
 RAW_BOOKINGS = described(
@@ -36,6 +37,17 @@ RAW_BOOKINGS = described(
     cancellation_date=(pa.date32(), "When it was cancelled."),
     superseded=(pa.bool_(), "Whether a later file replaces this row."),
     source_file=(TEXT, "The name of the extract that holds the row."),
+    passengers=(
+        WHOLE,
+        "Those on the row, who paid `fare` together. Null if the extract does not say.",
+    ),
+    train=_TRAIN,
+    refunded=(
+        MONEY,
+        "What refunds took off this sale. On a refund that found its sale, its own fare.",
+    ),
+    refunded_passengers=(WHOLE, "Those of a party whose fares were refunded."),
+    refund_date=(pa.date32(), "The date of the refund that cancelled this sale."),
 )
 
 RESERVATIONS = described(
@@ -49,14 +61,17 @@ RESERVATIONS = described(
     fare=_FARE,
     accommodation_charge=_ACCOMMODATION,
     fare_plan=_FARE_PLAN,
+    party_size=(WHOLE, "The passengers on its row of the extract."),
+    train=_TRAIN,
 )
 
 ROW_ACCOUNTING = described(
     outcome=(TEXT, "`kept`, or the first cleaning rule that removed the rows."),
     rows=(COUNT, "Raw rows with this outcome."),
     rows_within_horizon=(COUNT, "Those of them that were booked within the horizon."),
-    fares=(MONEY, "The sum of their fares."),
+    fares=(MONEY, "The sum of their fares. A refund counts with the sale that it found."),
     accommodation_charges=(MONEY, "The sum of their accommodation charges."),
+    passengers=(COUNT, "The passengers on those rows. A refund has none."),
 )
 
 DAILY_BOOKINGS = described(
@@ -73,6 +88,10 @@ AVERAGE_FARES = described(
     bookings=(COUNT, "The month's kept passengers who booked on this day."),
     average_fare=(NUMBER, "Their mean fare, interpolated on days without a sale."),
     median_travel_minutes=(NUMBER, "The station's median travel time."),
+    party_size=(
+        NUMBER,
+        "The mean size of a passenger's party: those of one row, or of one id and trip.",
+    ),
 )
 
 
@@ -85,6 +104,7 @@ SALES_CELLS = described(
     revenue=(MONEY, "The sum of their fares."),
     mean_log_fare=(NUMBER, "The mean of the logarithms of their fares."),
     log_fare_variance=(NUMBER, "The variance of those logarithms."),
+    party_squares=(COUNT, "The sum of the squared sizes of their parties."),
 )
 
 CANCELLATION_CELLS = described(

@@ -82,6 +82,6 @@ def _summary(outcome: "Outcome") -> Iterator[str]:
     for month in outcome.months[-_MONTHS_LISTED:]:
         summary = json.loads((store.report_folder(month) / "summary.json").read_bytes())
         kind = "simulated reservations" if summary["simulated"] else "reservations"
-        yield f"{month}: {summary['rows']['kept']:,} {kind} kept. {summary['headline']}"
+        yield f"{month}: {summary['rows']['passengers']:,} {kind} kept. {summary['headline']}"
         yield from (f"  Warning: {warning}" for warning in summary["warnings"])
     yield f"Report: {store.report_folder(outcome.months[-1]) / 'index.html'}"

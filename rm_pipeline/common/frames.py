@@ -44,3 +44,11 @@ def typed_frame(rows: Sequence[Row] | pd.DataFrame, schema: pa.Schema) -> pd.Dat
 def stations_frame(rows: Sequence[Row] | pd.DataFrame, schema: pa.Schema) -> pd.DataFrame:
     """The same for the rows of several stations, with `station` first."""
     return typed_frame(rows, schema.insert(0, pa.field("station", TEXT)))
+
+
+def padded(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The table with those of the schema's columns that it lacks, as nulls."""
+    for column in schema:
+        if column.name not in table.column_names:
+            table = table.append_column(column.name, pa.nulls(len(table), column.type))
+    return table

@@ -50,12 +50,25 @@ def validate_choice(
             )
             scores.append(whole | {"model": model, "note": f"The earlier month has no {lacking}."})
             continue
-        scores.append(whole | {"model": model, "log_likelihood_per_booking": actual @ log_shares})
+        scores.append(whole | {"model": model} | _score(log_shares, actual, earlier_station_fares))
         shares += [
             {"model": model, "booking_day": day, "predicted_share": p, "actual_share": seen}
             for day, (p, seen) in enumerate(zip(np.exp(log_shares), actual, strict=True), 1)
         ]
     return typed_frame(scores, CHOICE_VALIDATION), typed_frame(shares, CHOICE_VALIDATION_SHARES)
+
+
+def _score(log_shares: Floats, actual: Floats, earlier_fares: pd.DataFrame) -> dict[str, object]:
+    """A sale on a day that the model ruled out is scored as the baseline would score it."""
+    sold, remark = actual > 0, None
+    if (surprises := sold & np.isneginf(log_shares)).any():
+        added = surprises * _SMOOTHING / max(earlier_fares["bookings"].sum(), 1)
+        log_shares = np.log((np.exp(log_shares) + added).clip(min=1e-300) / (1 + added.sum()))
+        remark = (
+            f"{surprises.sum()} booking days had a sale that the model ruled out. Each is scored "
+            "as if it had had half a booking."
+        )
+    return {"log_likelihood_per_booking": actual @ np.where(sold, log_shares, 0), "note": remark}
 
 
 def _baseline_log_shares(station_fares: pd.DataFrame, utility: Utility) -> Floats | None:

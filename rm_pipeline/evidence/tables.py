@@ -35,7 +35,7 @@ CHOICE_VALIDATION = described(
     fitted_on=(TEXT, "The month that the model was fitted on, as YYYY-MM."),
     log_likelihood_per_booking=(NUMBER, "On this month's bookings. Higher is better."),
     bookings=(COUNT, "This month's bookings within the horizon."),
-    note=(TEXT, "Why the model has no score."),
+    note=(TEXT, "Why the model has no score, or how it was scored."),
 )
 
 CHOICE_VALIDATION_SHARES = described(

@@ -6,9 +6,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from rm_pipeline.common.arguments import numbers
 from rm_pipeline.common.arrays import Floats
 from rm_pipeline.common.frames import COUNT, NUMBER, TEXT, WHOLE, described
 from rm_pipeline.common.months import Periods
+from rm_pipeline.errors import InputError
 
 DEMAND_MODEL = described(
     period=(WHOLE, "The booking period, from 1."),
@@ -32,11 +34,9 @@ def fit_demand(daily_bookings: pd.DataFrame, periods: Periods) -> pd.DataFrame:
     `weekday`, `booking_day`, `bookings` and `mean_fare`. A term that the data cannot identify
     has no estimate, and its `note` says why.
     """
+    periods = _checked_periods(periods)
     horizon = periods[-1][1]
-    day, weekday, bookings, fare = (
-        daily_bookings[name].to_numpy(float)
-        for name in ("booking_day", "weekday", "bookings", "mean_fare")
-    )
+    day, weekday, bookings, fare = _checked_columns(daily_bookings)
     rows = []
     for period, (first, last) in enumerate(periods, start=1):
         sold = (day >= first) & (day <= last)
@@ -46,6 +46,38 @@ def fit_demand(daily_bookings: pd.DataFrame, periods: Periods) -> pd.DataFrame:
             for row in _fit_period(bookings[sold], terms)
         ]
     return pd.DataFrame(rows, columns=DEMAND_MODEL.names)
+
+
+def _checked_periods(periods: Periods) -> Periods:
+    given = numbers("periods", periods)
+    if given.ndim == 2 and given.shape[1] == 2 and np.isin(given, np.arange(1, 10_000)).all():
+        first, last = given.astype(int).T
+        if len(first) and (first <= last).all() and (first[1:] > last[:-1]).all():
+            return tuple(zip(first.tolist(), last.tolist(), strict=True))
+    raise InputError(
+        "`periods` must be (first, last) booking days, from 1, in order and with no overlap, "
+        f"but are {periods!r}."
+    )
+
+
+def _checked_columns(daily_bookings: pd.DataFrame) -> list[Floats]:
+    names = ["booking_day", "weekday", "bookings", "mean_fare"]
+    if not isinstance(daily_bookings, pd.DataFrame) or not set(names) <= set(daily_bookings):
+        raise InputError(f"`daily_bookings` must be a DataFrame with the columns {names}.")
+    columns = [numbers(f"daily_bookings.{name}", daily_bookings[name]) for name in names]
+    day, weekday, bookings, fare = columns
+    faults = {
+        "a booking_day that is not a whole number from 1": (day < 1) | (day > np.floor(day)),
+        "a weekday outside 1 (Monday) to 7": ~np.isin(weekday, np.arange(1, 8)),
+        "missing bookings": ~np.isfinite(bookings),
+        "a missing mean_fare": ~np.isfinite(fare),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise InputError(
+                f"`daily_bookings` has {fault}, in {rows.sum():,} row(s). Mend or remove them."
+            )
+    return columns
 
 
 def _fit_period(bookings: Floats, terms: dict[str, Floats]) -> list[dict[str, object]]:

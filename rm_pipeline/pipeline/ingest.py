@@ -11,9 +11,10 @@ from rm_pipeline.bookings.archive.listing import Listing, copy_notes, list_extra
 from rm_pipeline.bookings.archive.merging import order_warnings
 from rm_pipeline.bookings.archive.record import Archive
 from rm_pipeline.bookings.archive.replacement import Replacer, doubling_warnings
-from rm_pipeline.bookings.archive.sources import REJECTED, Extract
+from rm_pipeline.bookings.archive.sources import Extract
 from rm_pipeline.bookings.archive.survey import nothing_kept, survey
 from rm_pipeline.bookings.reading.outside_facts import read_outside_facts
+from rm_pipeline.bookings.reading.parsed import REJECTED
 from rm_pipeline.errors import InputError
 from rm_pipeline.pipeline.parsing import parse_extracts, require_whole_copies, unapplied_settings
 from rm_pipeline.pipeline.steps import TABLES

@@ -12,7 +12,13 @@ from rm_pipeline.settings import Settings
 
 UTILITY = ("horizon", "choice.periods", "choice.station_dummies", "choice.long_trip_minutes")
 SEARCH = ("choice.max_classes", "choice.starts", "choice.draws")
-POLICY = ("fares.max_step", "fares.floor", "fares.ceiling")
+POLICY = (
+    "fares.max_step",
+    "fares.floor",
+    "fares.ceiling",
+    "fares.max_step_pct",
+    "fares.max_fall_pct",
+)
 PAPER_METHOD = ("horizon", "choice.model", "demand.periods", "fares.load_factor", *POLICY)
 PRUDENCE = ("recommended.confidence", "recommended.caution", "recommended.max_change")
 DESIGN = ("horizon", "price_test", "stations", *POLICY)
@@ -32,7 +38,10 @@ def search(settings: Settings) -> Search:
 
 def policy(settings: Settings) -> Policy:
     """The fare rules of all stations."""
-    return Policy(settings.fares.max_step, settings.fares.floor, settings.fares.ceiling)
+    fares = settings.fares
+    return Policy(
+        fares.max_step, fares.floor, fares.ceiling, fares.max_step_pct, fares.max_fall_pct
+    )
 
 
 def limits(settings: Settings, station: str) -> Limits:

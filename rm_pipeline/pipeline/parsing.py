@@ -13,8 +13,8 @@ from rm_pipeline.bookings.archive.arrivals import identity_of
 from rm_pipeline.bookings.archive.catalog import reader_of
 from rm_pipeline.bookings.archive.listing import Listing
 from rm_pipeline.bookings.archive.record import Archive, labels
-from rm_pipeline.bookings.archive.sources import REJECTED, ROWS, Contents, Extract, parse
-from rm_pipeline.bookings.reading.extract import Reading
+from rm_pipeline.bookings.archive.sources import Contents, Extract, parse
+from rm_pipeline.bookings.reading.parsed import REJECTED, ROWS, Reading
 from rm_pipeline.errors import InputError
 from rm_pipeline.pipeline.workers.base import Workers
 from rm_pipeline.settings import Settings

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rm_pipeline.common.wording import spreadsheet_text
 from rm_pipeline.reporting.results import MonthResults
 
 _DAY = ["station", "weekday", "booking_day"]
@@ -67,9 +68,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def _cell(value: object) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     if isinstance(value, str):
-        return f"'{value}" if value.startswith(tuple("=+-@\t\r'")) else value
+        return spreadsheet_text(value)
     if isinstance(value, pd.Timestamp):
         return f"{value:%Y-%m-%d}"
     return f"{value:.2f}" if isinstance(value, float) else str(value)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from rm_pipeline.evidence.backtest.improvement import total_improvement
 from rm_pipeline.fares.recommended.decision import total_uplift
+from rm_pipeline.reporting.doubts import warnings
 from rm_pipeline.reporting.numbers import percent
 from rm_pipeline.reporting.results import MonthResults
 
@@ -30,11 +31,6 @@ def summarise(results: MonthResults) -> dict[str, Any]:
             f"Adopt {decisions['adopt']} of {sum(decisions.values())} weekday schedules for "
             f"{percent(uplift)} revenue (90% interval {percent(low)} to {percent(high)})."
         )
-    warnings = list(results.warnings)
-    if results.stations_not_run:
-        warnings.append(
-            f"The figures leave out {', '.join(results.stations_not_run)}: not priced in any run."
-        )
     outcomes = results.row_accounting.groupby("outcome")["rows"].sum()
     return {
         "month": results.month,
@@ -42,12 +38,15 @@ def summarise(results: MonthResults) -> dict[str, Any]:
         "simulated": results.simulated,
         "currency": results.settings.currency,
         "headline": headline,
-        "warnings": warnings,
+        "warnings": warnings(results),
         "stations": results.stations,
         **methods,
         "rows": {
             "raw": int(outcomes.sum()),
             "kept": int(outcomes.get("kept", 0)),
+            "passengers": int(
+                results.row_accounting.query("outcome == 'kept'")["passengers"].sum()
+            ),
             "removed": {name: int(rows) for name, rows in outcomes.items() if name != "kept"},
             "rejected_in_input_files": sum(source.reading.rejected for source in results.sources),
         },

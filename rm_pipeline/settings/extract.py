@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from rm_pipeline.settings.base import Section
+from rm_pipeline.settings.base import Section, TimeZone
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
@@ -41,22 +41,41 @@ class Status(Section):
     column: str
     """The header of the status."""
     values: tuple[Annotated[str, BeforeValidator(str)], ...] = Field(min_length=1)
-    """The values that mean cancelled, in any case. Every other value means not cancelled."""
+    """The values that mean cancelled, in any case."""
+    others: tuple[Annotated[str, BeforeValidator(str)], ...] | None = None
+    """The values that do not. A file with a value in neither list is refused."""
 
 
-Source = str | Constant | DateParts | LeadTime | Status
+class Part(Section):
+    """A part of a column, such as one end of the route `WAS-NYP`."""
+
+    column: str
+    """The header of the whole."""
+    split: str = Field(min_length=1)
+    """The text between its parts."""
+    part: int = Field(ge=1, le=100)
+    """Which of them, counted from 1."""
+
+
+Source = str | Constant | DateParts | LeadTime | Status | Part
 
 
 def _one_of(*forms: type[Section]) -> BeforeValidator:
     """Pick the form by its keys, so that a mistake gets one message and not one per form."""
 
+    def needed(form: type[Section]) -> set[str]:
+        return {name for name, field in form.model_fields.items() if field.is_required()}
+
     def choose(given: Any) -> Any:
         if given is None or isinstance(given, (str, *forms)):
             return given
         for form in forms:
-            if isinstance(given, dict) and given.keys() == form.model_fields.keys():
+            if isinstance(given, dict) and needed(form) <= set(given) <= set(form.model_fields):
                 return form.model_validate(given)
-        tables = [", ".join(f"{key} = ..." for key in form.model_fields) for form in forms]
+        tables = [
+            ", ".join(f"{key} = ..." for key in form.model_fields if key in needed(form))
+            for form in forms
+        ]
         choices = " or ".join(f"{{ {table} }}" for table in tables)
         raise ValueError(f"must be a header in quotes or {choices}, but is {given!r}")
 
@@ -64,6 +83,8 @@ def _one_of(*forms: type[Section]) -> BeforeValidator:
 
 
 _Plain = Annotated[str | Constant | None, _one_of(Constant)]
+_Name = Annotated[str | Constant | Part | None, _one_of(Constant, Part)]
+_YesNo = Annotated[str | Constant | Status | None, _one_of(Constant, Status)]
 _Date = Annotated[str | Constant | DateParts | None, _one_of(Constant, DateParts)]
 
 
@@ -72,13 +93,13 @@ class ColumnSettings(Section):
 
     reservation_id: str | None = None
     """The header of the id by which a later file replaces an earlier file's rows."""
-    origin: _Plain = None
-    """The header of the station of departure, or `{ value = ... }`."""
-    destination: _Plain = None
-    """The header of the station of arrival, or `{ value = ... }`."""
-    fare_class: _Plain = None
+    origin: _Name = None
+    """The header of the station of departure, `{ value }` or `{ column, split, part }`."""
+    destination: _Name = None
+    """The header of the station of arrival, `{ value }` or `{ column, split, part }`."""
+    fare_class: _Name = None
     """The header of the class, or `{ value = ... }`."""
-    fare_plan: _Plain = None
+    fare_plan: _Name = None
     """The header of the ticket type or discount, or `{ value = ... }`."""
     reservation_date: Annotated[
         str | Constant | DateParts | LeadTime | None, _one_of(Constant, DateParts, LeadTime)
@@ -91,13 +112,19 @@ class ColumnSettings(Section):
     arrival_time: _Plain = None
     """The header of the time of arrival. It may be a timestamp."""
     fare: _Plain = None
-    """The header of the fare that one passenger paid."""
+    """The header of the fare paid. A negative one is a refund."""
     accommodation_charge: _Plain = None
     """The header of the charge that is reported beside the fare."""
-    cancelled: Annotated[str | Constant | Status | None, _one_of(Constant, Status)] = None
+    cancelled: _YesNo = None
     """The header of a yes/no column, or `{ column = ..., values = [...] }` for a status."""
     cancellation_date: _Date = None
     """A header or `{ year, month, day }`. It is read on cancelled rows only."""
+    passengers: _Plain = None
+    """The header of the number of passengers on the row."""
+    train: _Name = None
+    """The header of the train's number or name."""
+    refund: _YesNo = None
+    """Marks the refunds of a ledger that writes them without a minus. Its form is `cancelled`'s."""
 
 
 class ExtractSettings(Section):
@@ -113,6 +140,10 @@ class ExtractSettings(Section):
     """The character between fields. A comma, semicolon, tab or bar is found without it."""
     sheet: str | None = None
     """The sheet to read, where several sheets of a workbook hold bookings."""
+    fare_is: Literal["per_party", "per_passenger"] | None = None
+    """Whose fare a row holds. It is needed once any row has more than one passenger."""
+    timezone: TimeZone | None = None
+    """The zone into which instants are converted. Times with no zone stay as written."""
     max_rejected_share: float | None = Field(None, ge=0, le=1)
     """The share of a file's rows that may be unreadable before the run stops. Unset, it is 0.05,
     and a small file may lose up to 10 rows if they are at most a third of it."""

@@ -35,7 +35,11 @@ class FareSettings(FareBounds):
     """The `[fares]` table: the rules that both methods obey."""
 
     max_step: float = Field(5.0, ge=0)
-    """The largest rise from one booking day to the next. Fares never fall."""
+    """The largest rise from one booking day to the next."""
+    max_step_pct: float | None = Field(None, ge=0, le=1000)
+    """The same in percent of the day before's fare. It replaces `max_step`."""
+    max_fall_pct: float = Field(0, ge=0, lt=100)
+    """The largest fall, in percent of the day before's fare."""
     load_factor: float = Field(0.8, gt=0, le=1)
     """The paper's capacity is the weekday's mean bookings divided by this."""
 

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Iterator
 from difflib import get_close_matches
+from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
@@ -17,6 +18,8 @@ def load_settings(path: str | Path | None = None) -> Settings:
     """The settings in a TOML file, or the paper's where there is none."""
     if path is None:
         return Settings()
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"`path` must name a TOML file, but is a {type(path).__name__}.")
     path = Path(path)
     try:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))

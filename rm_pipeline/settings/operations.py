@@ -1,11 +1,10 @@
 """Settings for where and when the pipeline runs. None of them changes a figure."""
 
 from typing import Annotated
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from rm_pipeline.settings.base import Section
+from rm_pipeline.settings.base import Section, TimeZone
 from rm_pipeline.settings.paths import LocalPath
 
 Month = Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
@@ -25,7 +24,7 @@ class OperationSettings(Section):
     report_url: str | None = None
     """Where a web server shows the `reports` folder, for the UI's links. By default the one that
     `rm-pipeline ui` starts."""
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     """The time zone in which a month closes."""
     refresh_day: int = Field(2, ge=1, le=28)
     """The day of the month on which the schedule refreshes the month just closed."""
@@ -39,12 +38,3 @@ class OperationSettings(Section):
     """The first month partition. By default a year before the first stored, or two years ago."""
     last_month: Month | None = None
     """The last month partition. By default a year after the last stored, or a year from now."""
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"{name!r} is no time zone; use a name like Europe/London") from None
-        return name

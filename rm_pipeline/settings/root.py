@@ -1,8 +1,8 @@
 """The whole configuration. Every default is the paper's."""
 
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from rm_pipeline.common.months import Periods
 from rm_pipeline.common.names import fold
@@ -26,13 +26,23 @@ _CHOICE_PERIOD_ENDS = (20, 11, 6, 2, 1, 0)
 _DEMAND_PERIOD_ENDS = (20, 11, 6, 2, 0)
 
 
+def _one_or_several(given: object) -> object:
+    names = given if isinstance(given, list | tuple) else [given]
+    if not names or not all(isinstance(name, str) and name.strip() for name in names):
+        raise ValueError(f"must be a name in quotes, or a list of such names, but is {given!r}")
+    return given
+
+
+Names = Annotated[str | tuple[str, ...], BeforeValidator(_one_or_several)]
+
+
 class Settings(Section):
     """The settings of one operator."""
 
-    origin: str = Field("WAS", min_length=1)
-    """The station that the priced trips leave from."""
-    fare_class: str = Field("business", min_length=1)
-    """The class that is priced."""
+    origin: Names = "WAS"
+    """The station that the priced trips leave from, or a list of names that count as one."""
+    fare_class: Names = "business"
+    """The class that is priced, or a list of names that count as one."""
     horizon: int = Field(31, ge=2, le=731)
     """The number of booking days. The last one is the day of departure."""
     currency: str = Field("USD", min_length=1, max_length=8)
@@ -52,6 +62,16 @@ class Settings(Section):
     cancellations: CancellationSettings = CancellationSettings()
     price_test: PriceTestSettings = PriceTestSettings()
     operations: OperationSettings = OperationSettings()
+
+    @property
+    def origins(self) -> tuple[str, ...]:
+        """`origin` as a list."""
+        return (self.origin,) if isinstance(self.origin, str) else self.origin
+
+    @property
+    def fare_classes(self) -> tuple[str, ...]:
+        """`fare_class` as a list."""
+        return (self.fare_class,) if isinstance(self.fare_class, str) else self.fare_class
 
     @property
     def choice_periods(self) -> Periods:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from rm_pipeline.common.arrays import Floats, Ints
 from rm_pipeline.simulation.network import Network
@@ -41,7 +41,9 @@ class Conditions:
         shape = (len(network.stations), len(weekdays))
         shock = spec.date_shock * normal(shape[1:]) + spec.station_shock * normal(shape)
         rival = spec.competitor * _RIVAL_SPREAD * _partly_shared(normal, shape)
-        events = spec.competitor * (normal(shape) < ndtri(_EVENT_CHANCE)).astype(float)
+        events = spec.competitor * (normal(shape) < scipy.special.ndtri(_EVENT_CHANCE)).astype(
+            float
+        )
         premium = network.weekday_premium[weekdays]
 
         fare_level = premium + spec.foresight * shock + _FARE_PER_RIVAL * rival

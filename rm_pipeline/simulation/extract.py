@@ -7,7 +7,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rm_pipeline.bookings.tables import RAW_BOOKINGS
 from rm_pipeline.common.arrays import Bools, Floats, Ints
+from rm_pipeline.common.frames import padded
 from rm_pipeline.simulation.network import ORIGIN, Network
 from rm_pipeline.simulation.sales import Sale
 from rm_pipeline.simulation.travellers import DAYS_AHEAD, HORIZON
@@ -103,7 +105,6 @@ def as_raw_bookings(bookings: pd.DataFrame) -> pa.Table:
     """Simulated bookings as the `raw_bookings` that reading their extract would give."""
     table = pa.Table.from_pandas(bookings, preserve_index=False)
     columns = dict(zip(table.column_names, table.columns, strict=True))
-    columns.setdefault("fare_plan", pa.nulls(len(table), pa.string()))
     for name in "reservation_date", "departure_date", "cancellation_date":
         columns[name] = columns[name].cast(pa.date32())
     for name in "departure_time", "arrival_time":
@@ -111,7 +112,7 @@ def as_raw_bookings(bookings: pd.DataFrame) -> pa.Table:
         columns[name] = pc.multiply(minute, 60_000_000).cast(pa.time64("us"))
     for name in "fare", "accommodation_charge":
         columns[name] = columns[name].cast(_MONEY)
-    return pa.table(
+    rows = pa.table(
         {
             "month": pc.utf8_slice_codeunits(columns["departure_date"].cast(pa.string()), 0, 7),
             "station": columns.pop("destination"),
@@ -119,3 +120,4 @@ def as_raw_bookings(bookings: pd.DataFrame) -> pa.Table:
             "superseded": np.zeros(len(table), dtype=bool),
         }
     )
+    return padded(rows, RAW_BOOKINGS)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from rm_pipeline.common.arguments import numbers
 from rm_pipeline.common.arrays import Floats
 from rm_pipeline.errors import InputError
 from rm_pipeline.simulation.travellers import HORIZON
@@ -23,13 +24,15 @@ def fare_array(frame: pd.DataFrame, stations: Sequence[str], departures: pd.Inde
     """The frame's fares, with NaN where it has none."""
     axes = [pd.Index(stations, name="station"), departures, DAYS]
     fares = np.full([len(axis) for axis in axes], np.nan)
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"The `schedule` must be a DataFrame, but is a {type(frame).__name__}.")
     if frame.empty:
         return fares
     keys = [axis.name for axis in axes]
     if missing := [name for name in [*keys, "fare"] if name not in frame]:
         raise InputError(f"The fares lack the column {', '.join(missing)}. Add it.")
     places = tuple(_places(frame[axis.name], axis) for axis in axes)
-    given = frame["fare"].to_numpy(dtype=float)
+    given = numbers("fare", frame["fare"])
     if not np.all(np.isfinite(given) & (given > 0)):
         raise InputError("Some fares are empty or not above zero. Mend or remove those rows.")
     fares[places] = given

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
+from rm_pipeline.common.arguments import numbers, whole_number
 from rm_pipeline.common.arrays import Floats
 from rm_pipeline.errors import InputError
 from rm_pipeline.fares.rules import FareRules
@@ -79,13 +80,11 @@ class Market:
         stations: int = 15,
         first_month: str = "2009-03",
     ) -> None:
-        if kind not in MARKETS:
+        if not isinstance(kind, str) or kind not in MARKETS:
             raise InputError(f"{kind!r} is no kind of market. Choose from {', '.join(MARKETS)}.")
-        if seed < 0 or stations < 1 or not 0 < scale < np.inf:
-            raise InputError(
-                "A market needs a seed of 0 or more, a scale above 0 and at least 1 station, "
-                f"but has seed {seed}, scale {scale:g} and {stations} stations."
-            )
+        seed, stations = whole_number("seed", seed, 0), whole_number("stations", stations, 1)
+        if (given := numbers("scale", scale)).ndim or not 0 < (scale := float(given)) < np.inf:
+            raise InputError(f"`scale` must be a number above 0, but is {scale!r}.")
         self.kind, self.seed, self.spec = kind, seed, MARKETS[kind]
         self._first_month = _period(first_month)
         self._network = Network.draw(self.spec, stations, scale, self._rng(_NETWORK_STREAM))
@@ -114,6 +113,7 @@ class Market:
     def write(self, folder: Path, months: Iterable[str]) -> list[Path]:
         """Write one `simulated-YYYY-MM.csv` for each month."""
         options = csv.WriteOptions(quoting_style="none", batch_size=65_536)
+        folder = Path(folder)
         paths = {month: folder / f"simulated-{_period(month)}.csv" for month in months}
         folder.mkdir(parents=True, exist_ok=True)
         for month, path in paths.items():
@@ -216,12 +216,15 @@ class Market:
         )
         if posted is None:
             return sale
+        if "departure_date" not in getattr(posted, "columns", ()):
+            raise InputError("`posted` must be a DataFrame of fares with a departure_date column.")
         in_month = posted[pd.to_datetime(posted["departure_date"]).isin(dates)]
         return _with_fares(sale, fare_array(in_month, self.stations, dates))
 
     def _extract(
         self, month: str, posted: pd.DataFrame | None = None, replicate: int = 0
     ) -> pa.Table:
+        replicate = whole_number("replicate", replicate, 0)
         rng = self._rng(_SALE_STREAM, _period(month).year, _period(month).month, replicate)
         return sample_extract(self._network, self._sale(month, posted), _dates(month), rng)
 
@@ -232,7 +235,7 @@ class Market:
 
 
 def _period(month: str) -> pd.Period:
-    if not re.fullmatch(r"(19|20|21)\d\d-(0[1-9]|1[0-2])", month):
+    if not isinstance(month, str) or not re.fullmatch(r"(19|20|21)\d\d-(0[1-9]|1[0-2])", month):
         raise InputError(f"{month!r} is no month from 1900 to 2199. Write it like 2009-03.")
     return pd.Period(month, "M")
 

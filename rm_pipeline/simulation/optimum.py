@@ -8,9 +8,9 @@ that point as far as true revenue likes. The rules are convex, so every point on
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from rm_pipeline.common.arrays import Floats
+from rm_pipeline.fares.best_paths import best_paths
 from rm_pipeline.fares.rules import FareRules
 
 _GRID_POINTS = 400
@@ -47,15 +47,5 @@ def best_fares(
 
 def _nearest(peaks: Floats, weights: Floats, rules: FareRules) -> Floats:
     """The schedules on a fine grid that obey the rules and are nearest in weighted squares."""
-    grid, spacing = np.linspace(rules.floor, rules.ceiling, _GRID_POINTS, retstep=True)
-    reach = int(min(rules.max_step / spacing, _GRID_POINTS)) if spacing else 0
-    values = -weights.T[..., None] * (grid - peaks.T[..., None]) ** 2
-    for day in range(1, len(values)):
-        values[day] += maximum_filter1d(
-            values[day - 1], reach + 1, mode="nearest", origin=reach // 2
-        )
-    path = [values[-1].argmax(axis=-1)]
-    for earlier in values[-2::-1]:
-        rise = path[-1][:, None] - np.arange(_GRID_POINTS)
-        path.append(np.where((rise >= 0) & (rise <= reach), earlier, -np.inf).argmax(axis=-1))
-    return grid[np.array(path[::-1]).T]
+    grid = np.linspace(rules.floor, rules.ceiling, _GRID_POINTS)
+    return best_paths(-weights.T[..., None] * (grid - peaks.T[..., None]) ** 2, grid, rules)

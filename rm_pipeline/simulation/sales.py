@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainc
+import scipy
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints
 from rm_pipeline.simulation.travellers import HORIZON, Travellers
@@ -112,4 +112,6 @@ class Sale:
 
 def _mean_capped(mean: Floats, cap: Floats) -> Floats:
     """E min(N, cap) for a Poisson N and a whole cap of at least 1."""
-    return mean * (1 - gammainc(cap, mean)) + cap * gammainc(cap + 1, mean)
+    return mean * (1 - scipy.special.gammainc(cap, mean)) + cap * scipy.special.gammainc(
+        cap + 1, mean
+    )

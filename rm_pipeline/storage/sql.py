@@ -1,6 +1,6 @@
 """Run the SELECT files of `dbt_like_sql/` on an in-memory DuckDB connection."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from types import TracebackType
@@ -9,6 +9,7 @@ from typing import Any, Self
 import duckdb
 from jinja2 import StrictUndefined, Template
 
+from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings
 
 # A wheel holds the SQL beside this module; a checkout holds it at the top.
@@ -27,13 +28,15 @@ def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def same_word(left: str, right: str) -> str:
-    """SQL that compares two expressions whatever their case and spacing.
+def is_one_of(text: str, names: Sequence[str]) -> str:
+    """SQL that is true where a text is one of these names, whatever its case and spacing.
 
     The exact comparison comes first because it is much the cheaper, and settles most rows.
     """
-    folded = [f"lower(replace({side}, ' ', ''))" for side in (left, right)]
-    return f"(case when {left} = {right} then true else {folded[0]} = {folded[1]} end)"
+    exact = ", ".join(map(literal, names))
+    folded = ", ".join(f"lower(replace({literal(name)}, ' ', ''))" for name in names)
+    loosely = f"lower(replace({text}, ' ', '')) in ({folded})"
+    return f"(case when {text} in ({exact}) then true else {loosely} end)"
 
 
 def path_literal(path: Path) -> str:
@@ -41,9 +44,27 @@ def path_literal(path: Path) -> str:
     return literal("".join(f"[{sign}]" if sign in "*?[" else sign for sign in str(path)))
 
 
-def parquet_scan(paths: Iterable[Path]) -> str:
-    """A SQL table expression over exactly these Parquet files."""
-    return f"read_parquet([{', '.join(map(path_literal, paths))}], hive_partitioning = false)"
+def parquet_scan(paths: Iterable[Path], columns: Mapping[str, str] | None = None) -> str:
+    """A SQL table expression over exactly these Parquet files.
+
+    With `columns`, which maps names to types, one that a file lacks is null.
+    """
+    options = "hive_partitioning = false"
+    if columns:
+        fields = (
+            f"'{n}': {{name: '{n}', type: '{kind}', default_value: NULL}}"
+            for n, kind in columns.items()
+        )
+        options += f", schema = MAP {{{', '.join(fields)}}}"
+    return f"read_parquet([{', '.join(map(path_literal, paths))}], {options})"
+
+
+def require_zone(connection: duckdb.DuckDBPyConnection, zone: str, remedy: str) -> None:
+    """Refuse a time zone that DuckDB cannot convert to."""
+    try:
+        connection.execute(f"SELECT timezone({literal(zone)}, now())").fetchall()
+    except duckdb.Error:
+        raise InputError(f"the time zone {zone!r} is unknown. {remedy}") from None
 
 
 def connect(spill_folder: Path | None = None) -> duckdb.DuckDBPyConnection:
@@ -76,18 +97,23 @@ def data_tests(table: str) -> dict[str, str]:
     }
 
 
+def _number(value: float | None) -> str:
+    return "null" if value is None else repr(value)
+
+
 _VARIABLES: dict[str, Callable[[Settings], str]] = {
-    "origin": lambda settings: literal(settings.origin),
-    "fare_class": lambda settings: literal(settings.fare_class),
-    "horizon": lambda settings: str(settings.horizon),
-    "max_step": lambda settings: repr(settings.fares.max_step),
+    "horizon": lambda settings: _number(settings.horizon),
+    "max_step": lambda settings: _number(settings.fares.max_step),
+    "max_step_pct": lambda settings: _number(settings.fares.max_step_pct),
+    "max_fall_pct": lambda settings: _number(settings.fares.max_fall_pct),
 }
 
 
 class Warehouse:
     """Resolves `ref()` to a given source where there is one, and else to the model's file.
 
-    Settings reach the SQL through `var()`, as literals, so users' text stays text.
+    Settings reach the SQL as literals, so users' text stays text: through `var()`,
+    `is_our_origin()` and `is_our_class()`. `given()` says whether there is a source of a name.
     """
 
     def __init__(self, settings: Settings, spill_folder: Path | None = None) -> None:
@@ -122,7 +148,9 @@ class Warehouse:
         return _template(name).render(
             ref=lambda other: f"(\n{self.compile(other)}\n)",
             var=lambda name: _VARIABLES[name](self._settings),
-            same_word=same_word,
+            given=self._sources.__contains__,
+            is_our_origin=lambda text: is_one_of(text, self._settings.origins),
+            is_our_class=lambda text: is_one_of(text, self._settings.fare_classes),
         )
 
     def records(self, name: str) -> list[dict[str, Any]]:

@@ -1,12 +1,15 @@
 """Write small extracts, and read them back."""
 
+import io
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
 
-from rm_pipeline.bookings.reading.extract import Reading, read_extract
+from rm_pipeline.bookings.check import check_extracts
+from rm_pipeline.bookings.reading.extract import read_extract
+from rm_pipeline.bookings.reading.parsed import Reading
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.sql import parquet_scan
 
@@ -67,3 +70,9 @@ def _records(path):
     relation = duckdb.sql(f"FROM {parquet_scan([path])}")
     names = relation.columns
     return [dict(zip(names, row, strict=True)) for row in relation.fetchall()]
+
+
+def check(*paths, **settings):
+    out, told = io.StringIO(), []
+    check_extracts(paths, Settings(**settings), out, told.append)
+    return out.getvalue(), "\n".join(told)

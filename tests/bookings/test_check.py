@@ -1,20 +1,12 @@
-import io
 import shutil
 import subprocess
 import sys
 
 import pytest
 
-from rm_pipeline.bookings.check import check_extracts
 from rm_pipeline.errors import InputError
-from rm_pipeline.settings import Settings
+from tests.bookings.helpers import check
 from tests.support import EXTRACTS, HEADER, cli, write_extract
-
-
-def check(*paths, **settings):
-    out, told = io.StringIO(), []
-    check_extracts(paths, Settings(**settings), out, told.append)
-    return out.getvalue(), "\n".join(told)
 
 
 def row(id_, fare=100, origin="WAS", station="NYP", departure="2009-03-20", fare_class="business"):

@@ -41,5 +41,13 @@ def test_outside_facts_are_used_when_present_and_noted_when_missing(tmp_path):
 
     market.outside_facts(["2009-03"]).to_csv(landing / "facts.csv", index=False)
     computed = run_steps([landing], out, settings)
-    assert list(computed) == ["price_response", "fare_schedule", "backtest", "report"]
+    assert list(computed) == [
+        "sales_model",
+        "price_test_plan",
+        "price_test_result",
+        "price_response",
+        "fare_schedule",
+        "backtest",
+        "report",
+    ]
     assert table(out, "price_response").findings.str.contains("competitor_fare").all()

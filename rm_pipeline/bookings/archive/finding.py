@@ -1,17 +1,16 @@
 """Turn the files and folders that a user names into the list of extracts."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from zipfile import ZipFile
 
+from rm_pipeline.bookings.formats.containers import ZIP_ERRORS
+from rm_pipeline.bookings.formats.file_names import KINDS, is_hidden, reason_to_skip
 from rm_pipeline.errors import InputError
 
-_TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".psv", ".txt"}
-_TABLE_SUFFIXES = {".parquet", ".pq", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
-_PARTIAL_SUFFIXES = {".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", ".temp"}
-_PROSE_STEMS = {"readme", "license", "licence", "notes"}
 _OUTPUT_MARKER = "format.json"
-_KINDS = "CSV, TSV (gzipped or not), Parquet or a workbook"
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ def find_extracts(paths: Sequence[Path], required: bool = True) -> Found:
     if required and not taken:
         places = ", ".join(map(str, paths)) or "the paths given"
         passed = [f"{path} is {reason}" for path, reason in list(skipped.items())[:5]]
-        raise InputError("\n  ".join([f"There is no extract ({_KINDS}) in {places}.", *passed]))
+        raise InputError("\n  ".join([f"There is no extract ({KINDS}) in {places}.", *passed]))
     # A link keeps its own name, which gives it its place in the order.
     first_link: dict[Path, Path] = {}
     for path in sorted(taken, key=lambda path: (path.name, path.absolute())):
@@ -59,7 +58,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, str | None]]:
         yield folder, "an output folder of this pipeline"
         return
     for entry in entries:
-        if entry.name.startswith(".") or entry.name == "__MACOSX":
+        if is_hidden(entry.name):
             yield entry, "hidden"
         elif entry.is_dir():
             yield from _walk(entry, seen)
@@ -68,13 +67,13 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, str | None]]:
 
 
 def _reason_to_skip(path: Path) -> str | None:
-    name = Path(path.name.lower().removesuffix(".gz"))
-    if name.name.startswith("~$"):
-        return "the lock file of an open workbook"
-    if name.suffix in _PARTIAL_SUFFIXES:
-        return "an unfinished upload"
-    if name.suffix not in _TEXT_SUFFIXES | _TABLE_SUFFIXES:
-        return f"not named as {_KINDS}"
-    if name.suffix == ".txt" and name.stem in _PROSE_STEMS:
-        return "a note, not a table"
-    return None if path.is_file() else "not a regular file"
+    if reason := reason_to_skip(path.name):
+        return reason
+    if not path.is_file():
+        return "not a regular file"
+    if path.suffix.lower() == ".zip":
+        # A damaged archive is taken, so that the reader refuses it by name.
+        with suppress(OSError, *ZIP_ERRORS), ZipFile(path) as archive:
+            if all(reason_to_skip(PurePosixPath(name).name) for name in archive.namelist()):
+                return f"an archive with no file named as {KINDS}"
+    return None

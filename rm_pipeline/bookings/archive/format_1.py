@@ -9,15 +9,8 @@ import duckdb
 
 from rm_pipeline.bookings.archive.periods import Period, Span
 from rm_pipeline.bookings.archive.record import Archive
-from rm_pipeline.bookings.archive.sources import (
-    REJECTED,
-    ROWS,
-    Contents,
-    Extract,
-    Holding,
-    Removal,
-    contents_of,
-)
+from rm_pipeline.bookings.archive.sources import Contents, Extract, Holding, Removal, contents_of
+from rm_pipeline.bookings.reading.parsed import REJECTED, ROWS
 from rm_pipeline.errors import InputError
 from rm_pipeline.storage.memo import sha256_of
 from rm_pipeline.storage.store import Store

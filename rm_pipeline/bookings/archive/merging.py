@@ -6,8 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rm_pipeline.bookings.archive.periods import Span
-from rm_pipeline.bookings.archive.sources import ROWS, Extract, Removal, Source
+from rm_pipeline.bookings.archive.sources import Extract, Removal, Source
+from rm_pipeline.bookings.reading.columns import SQL_TYPES
+from rm_pipeline.bookings.reading.parsed import ROWS
 from rm_pipeline.common.names import fold
+from rm_pipeline.common.wording import counted
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.sql import Warehouse, literal, parquet_scan
@@ -15,7 +18,11 @@ from rm_pipeline.storage.sql import Warehouse, literal, parquet_scan
 NOTHING_SUPERSEDED = (
     "SELECT '' AS month, 0 AS file_number, 0 AS row_number, 0 AS replaced_by WHERE false"
 )
-ROUTE = "lower(replace(concat_ws('|', origin, destination, fare_class), ' ', ''))"
+ROUTE = (
+    "lower(replace(concat_ws('|', origin, destination, fare_class), ' ', '')) "
+    "|| if(fare < 0, '|refund', '')"
+)
+"""Refunds are a route of their own, so that a file of them is no new export of its sales."""
 
 
 class Overruled(NamedTuple):
@@ -44,10 +51,14 @@ def extract_rows(
         if source.removals
     )
     counts = f" AND NOT CASE file_index {removed} ELSE false END" if removed else ""
+    scan = parquet_scan((folder / source.key / ROWS for source in sources), SQL_TYPES)
+    # A ledger shows its cancellations as refunds, so its other sales are known to stand.
+    is_ledger = any(source.has_ids and source.reading.refunds for source in sources)
     return (
-        f"SELECT *, {station} AS station, file_index::integer AS file_number, "
+        f"SELECT *, {is_ledger} AS in_a_ledger, {station} AS station, "
+        "file_index::integer AS file_number, "
         f"file_row_number AS row_number, [{names}][file_index::integer + 1] AS source_file "
-        f"FROM {parquet_scan(folder / source.key / ROWS for source in sources)} "
+        f"FROM {scan} "
         f"WHERE ({within}){counts}"
     )
 
@@ -74,7 +85,7 @@ def merge(
     months: Collection[str],
     booked: Span | None,
 ) -> None:
-    """Set up `extract_rows` and `superseded_rows` for some months.
+    """Set up some months' `extract_rows`, `superseded_rows` and, with any refund, `settled_rows`.
 
     A correction keeps one of a booking's two dates, so it departs in these months too, or was
     `booked` when their rows were. With None for that span, corrections are not looked for.
@@ -83,11 +94,15 @@ def merge(
     if booked:
         near = f"{within} OR {booked.sql('reservation_date')}"
         warehouse.source("extract_rows", extract_rows(folder, sources, respelt, near))
-        listed = ", ".join(map(literal, months))
-        superseded = warehouse.query("superseded_rows").filter(f"month IN ({listed})")
+        named = ", ".join(map(literal, months))
+        superseded = warehouse.query("superseded_rows").filter(f"month IN ({named})")
         superseded.to_table("superseded_rows")
     warehouse.source("superseded_rows", "FROM superseded_rows" if booked else NOTHING_SUPERSEDED)
-    warehouse.source("extract_rows", extract_rows(folder, sources, respelt, within))
+    rows = extract_rows(folder, sources, respelt, within)
+    warehouse.source("extract_rows", rows)
+    if warehouse.connection.sql(f"SELECT 1 FROM ({rows}) WHERE fare < 0 LIMIT 1").fetchall():
+        warehouse.query("refunded_rows").to_table("settled_rows")
+        warehouse.source("settled_rows", "FROM settled_rows")
 
 
 def correctable(extracts: Sequence[Extract], months: Collection[str]) -> Span | None:
@@ -166,10 +181,13 @@ def nothing_left(warehouse: Warehouse, settings: Settings) -> InputError:
         listed = ", ".join(f"{value!r} ({count:,})" for value, count in counts.most_common(20))
         return listed + (f" and {len(counts) - 20} more" if len(counts) > 20 else "")
 
-    trips = f"from {settings.origin!r} in class {settings.fare_class!r}"
+    origins, named = (
+        " or ".join(map(repr, names)) for names in (settings.origins, settings.fare_classes)
+    )
+    trips = f"from {origins} in class {named}"
     if outcomes == {"other_origin"}:
         cause = (
-            f"no row has the origin {settings.origin!r}. The extracts hold the origins "
+            f"no row has the origin {origins}. The extracts hold the origins "
             f"{held((origin, n) for _, origin, _, n in groups)}. Set `origin` to one of them"
         )
     elif outcomes <= {"other_origin", "other_class"}:
@@ -178,10 +196,20 @@ def nothing_left(warehouse: Warehouse, settings: Settings) -> InputError:
             f"no row is {trips}. Rows from that origin hold the classes {classes}. "
             "Set `fare_class` to one of them"
         )
-    elif "no_fare" in outcomes:
+    elif outcomes & {"no_fare", "unmatched_refund"}:
         cause = f"no uncancelled row {trips} has a fare above zero. Check the `fare` column"
     elif "cancelled" in outcomes:
         cause = f"every row {trips} is cancelled. Check the `cancelled` column"
     else:
         cause = f"they removed every row, as {', '.join(sorted(outcomes))}"
     return InputError(f"The cleaning rules leave nothing: {cause}.")
+
+
+def refund_warnings(rows: int, amount: float) -> list[str]:
+    """The warning for so many refunds that found no sale, if there are any."""
+    warning = (
+        f"{counted(rows, 'refund')} of {-amount:,.2f} in all matched no sale by reservation_id, "
+        "trip and departure_date, and took nothing off the revenue. If the sales are in the "
+        "extracts, that revenue is too high: check those columns."
+    )
+    return [warning] if rows else []

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, Field
 
 from rm_pipeline.bookings.archive.periods import Period, Span
-from rm_pipeline.bookings.reading.extract import Reading, read_extract
+from rm_pipeline.bookings.reading.extract import read_extract
+from rm_pipeline.bookings.reading.parsed import REJECTED, ROWS, Reading
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.memo import file_state
 from rm_pipeline.storage.sql import connect, parquet_scan
-
-ROWS, REJECTED = "rows.parquet", "rejected.parquet"
 
 # Files that are copied together get their times in no particular order.
 _SECONDS_OF_ONE_DELIVERY = 2

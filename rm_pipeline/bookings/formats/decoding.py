@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from rm_pipeline.bookings.formats import limits
 from rm_pipeline.common.wording import shown
-from rm_pipeline.errors import InputError
+from rm_pipeline.errors import AmbiguityError, InputError
 
 _BLOCK_BYTES = 1 << 18
-_GZIP = b"\x1f\x8b"
+GZIP = b"\x1f\x8b"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -51,19 +51,19 @@ class Encoding(NamedTuple):
     """An encoding, and the reason to distrust it where it is only a guess."""
 
     name: str
-    doubt: str | None = None
+    doubt: AmbiguityError | None = None
 
 
 def unpacked(path: Path) -> Iterator[bytes]:
     """The file's bytes in pieces, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
-            packed = file.peek(2).startswith(_GZIP)
+            packed = file.peek(2).startswith(GZIP)
             source = gzip.GzipFile(fileobj=file) if packed else file
             size = 0
             while piece := source.read(_BLOCK_BYTES):
                 size += len(piece)
-                _check_size(size, file.tell())
+                check_size(size, file.tell())
                 yield piece
     except EOFError:
         raise InputError("it is truncated: the gzip data stop short. Fetch it again.") from None
@@ -73,7 +73,8 @@ def unpacked(path: Path) -> Iterator[bytes]:
         raise InputError(f"it cannot be read: {error.strerror}.") from None
 
 
-def _check_size(size: int, packed_size: int) -> None:
+def check_size(size: int, packed_size: int) -> None:
+    """Refuse what unpacks to too much."""
     if size > limits.UNPACKED_BYTES:
         limit = limits.UNPACKED_BYTES // 10**9
         raise InputError(
@@ -132,7 +133,7 @@ def _likeliest(text: bytes, example: bytes, candidates: list[str]) -> Encoding:
         f"the encoding is ambiguous: the file is not UTF-8, and one value could be {readings}. "
         "Set extract.encoding, or save the file as UTF-8."
     )
-    return Encoding(_WESTERN, doubt)
+    return Encoding(_WESTERN, AmbiguityError(doubt, "encoding", names[0] if names else _WESTERN))
 
 
 def _is_everyday_text(text: str, name: str) -> bool:
@@ -171,19 +172,34 @@ def _western(data: bytes) -> str:
     return data.decode("utf-8", "rm_pipeline.western")
 
 
+def text_pieces(path: Path, encoding: str | None) -> Iterator[str]:
+    """The text, whatever its lines. With no encoding it is UTF-8, and stray bytes are Western."""
+    errors = "strict" if encoding else "rm_pipeline.western"
+    try:
+        yield from codecs.iterdecode(unpacked(path), encoding or "utf-8-sig", errors)
+    except UnicodeError:
+        raise not_in(encoding or "utf-8") from None
+
+
+def not_in(encoding: str) -> InputError:
+    """The refusal of a file that an encoding cannot read."""
+    return InputError(f"its text is not all {encoding}. Set extract.encoding to the right one.")
+
+
 def text_blocks(path: Path, encoding: str) -> Iterator[bytes]:
     """The text as UTF-8, in blocks of whole lines that end in LF. The last line may lack one."""
     pieces = unpacked(path)
     if encoding not in ("utf-8", _WESTERN):
         pieces = (text.encode() for text in codecs.iterdecode(pieces, encoding))
-    for lines in _whole_lines(pieces):
+    for lines in whole_lines(pieces):
         block = lines.removeprefix(codecs.BOM_UTF8)
         if not block.isascii():
             block = (_western(block) if encoding == _WESTERN else block.decode()).encode()
         yield block
 
 
-def _whole_lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
+def whole_lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """The same bytes in blocks of whole lines, which end in LF."""
     rest = b""
     for piece in pieces:
         block = rest + piece

@@ -12,6 +12,7 @@ from rm_pipeline.bookings.formats.decoding import (
     Encoding,
     declared_encoding,
     guess_encoding,
+    not_in,
     text_blocks,
     unpacked,
 )
@@ -56,24 +57,20 @@ def open_delimited(
         return _open(path, encoding, settings.separator, account, scratch)
     except UnicodeError as error:
         if not isinstance(error, UnicodeDecodeError):
-            raise _not_in(encoding.name) from None
+            raise not_in(encoding.name) from None
         is_cut = re.search("truncated|unexpected end|incomplete", error.reason)
         if is_cut and (declared or not head[:-3].isascii()):
             raise InputError(
                 "it is truncated: it ends inside a character. Fetch it again."
             ) from None
         if declared and (settings.encoding or declared != "utf-8"):
-            raise _not_in(declared) from None
+            raise not_in(declared) from None
         encoding = guess_encoding(head[: head.rfind(b"\n") + 1] + error.object, keywords)
     account.clear()
     try:
         return _open(path, encoding, settings.separator, account, scratch)
     except UnicodeDecodeError:
-        raise _not_in(encoding.name) from None
-
-
-def _not_in(encoding: str) -> InputError:
-    return InputError(f"its text is not all {encoding}. Set extract.encoding to the right one.")
+        raise not_in(encoding.name) from None
 
 
 def _open(
@@ -150,7 +147,8 @@ def _shape(header: list[str], sample: list[list[str]], wanted: Sequence[Wanted])
     if sum(named < _length(cells) <= len(header) for cells in rows) > len(rows) / 10:
         named = len(header)
     widths = Counter(len(cells) for cells in rows if _length(cells) <= named <= len(cells))
-    needed = max(at for column in wanted if column.required for at in column.positions(header)) + 1
+    places = [at for column in wanted if column.telling for at in column.positions(header)]
+    needed = max(places, default=0) + 1
     short = [len(cells) for cells in rows if needed <= len(cells) < named]
     # A file that leaves out empty last cells never ends a row with one.
     is_habit = len(short) > max(1, len(rows) / 5) and all(cells[-1] for cells in rows)

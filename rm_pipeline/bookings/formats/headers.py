@@ -18,6 +18,13 @@ class Wanted:
     names: tuple[str, ...]
     required: bool = True
     setting: str | None = None
+    likely: bool = False
+    """Whether it helps to find the header row, though it is not required."""
+
+    @property
+    def telling(self) -> bool:
+        """Whether a row that names it is the likelier to be the header."""
+        return self.required or self.likely
 
     def positions(self, header: Sequence[str]) -> list[int]:
         """Where the header has this column, whatever its case, spacing and unit."""
@@ -41,7 +48,7 @@ def _without_unit(name: str) -> str:
 def names_found(wanted: Iterable[Wanted], cells: Sequence[str]) -> int:
     """How many of the required columns these cells name."""
     keys = {simplify(cell) for cell in cells for simplify in (_simple, _without_unit)}
-    return sum(any(_simple(name) in keys for name in w.names) for w in wanted if w.required)
+    return sum(any(_simple(name) in keys for name in w.names) for w in wanted if w.telling)
 
 
 def header_rank(wanted: Sequence[Wanted], cells: Sequence[str]) -> tuple[int, int]:
@@ -49,7 +56,7 @@ def header_rank(wanted: Sequence[Wanted], cells: Sequence[str]) -> tuple[int, in
     cells = cells[: limits.COLUMNS]
     found = names_found(wanted, cells)
     filled = sum(bool(cell.strip()) for cell in cells)
-    complete = found == sum(column.required for column in wanted)
+    complete = found == sum(column.telling for column in wanted)
     # A lone cell that happens to name a column is a title, and `Date: ...` is a caption.
     return (found if filled > 1 else 0), (min(filled, 3) if complete else filled)
 
@@ -68,7 +75,7 @@ def check_header(wanted: Sequence[Wanted], header: Sequence[str]) -> None:
         raise InputError(
             f"it has no column {names}. Its columns are {present}.{hint}{_remedy(missing, spare)}"
         )
-    for positions in filter(None, found.values()):
+    for positions in (found[column] for column in wanted if found[column] and not column.likely):
         twins = [at for at, c in enumerate(header) if _simple(c) == _simple(header[positions[0]])]
         if len(twins := sorted({*twins, *positions})) > 1:
             numbers = " and ".join(str(at + 1) for at in twins)

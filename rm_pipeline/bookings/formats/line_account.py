@@ -37,6 +37,7 @@ class LineAccount:
 
     def __init__(self, wanted: Sequence[Wanted], share: float | None, log: TextIO) -> None:
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.skipped: Counter[str] = Counter()
         self.rejected = 0
         self.first_reasons: list[tuple[int, str]] = []
@@ -148,7 +149,7 @@ class LineAccount:
 
     @property
     def _required(self) -> int:
-        return sum(column.required for column in self.wanted)
+        return sum(column.telling for column in self.wanted)
 
 
 def _filled(cells: Sequence[str]) -> list[str]:

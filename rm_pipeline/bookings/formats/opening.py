@@ -1,5 +1,6 @@
 """Open a file of any format, which its first bytes tell whatever its name."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,17 +9,28 @@ from typing import NamedTuple
 
 import duckdb
 
-from rm_pipeline.bookings.formats.decoding import unpacked
+from rm_pipeline.bookings.formats.containers import OLD_WORKBOOK, PARQUET, ZIP, Member
+from rm_pipeline.bookings.formats.decoding import declared_encoding, unpacked
 from rm_pipeline.bookings.formats.delimited import open_delimited
 from rm_pipeline.bookings.formats.headers import Wanted
+from rm_pipeline.bookings.formats.json_lines import open_json
 from rm_pipeline.bookings.formats.line_account import LineAccount
-from rm_pipeline.bookings.formats.table import Table
+from rm_pipeline.bookings.formats.table import Table, damaged
+from rm_pipeline.bookings.formats.web_table import open_web_table, stated_encoding
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings.extract import ExtractSettings
 from rm_pipeline.storage.sql import connect
 
-_PARQUET = b"PAR1"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DECODING_ERRORS = (
+    duckdb.Error,
+    duckdb.InvalidInputException,
+    duckdb.SerializationException,
+    duckdb.ConversionException,
+)
+_JSON = re.compile(r'(?:\[\s*)?\{\s*["}]')
+_MARKUP = re.compile(
+    r"(?i)<(?:!|\?xml|(?:html|head|meta|style|body|div|table|h\d|p|b|font|center)\b)"
+)
 
 
 class OpenFile(NamedTuple):
@@ -32,7 +44,7 @@ class OpenFile(NamedTuple):
 
 @contextmanager
 def open_file(
-    path: Path,
+    member: Member,
     wanted: Sequence[Wanted],
     settings: ExtractSettings,
     keywords: Sequence[str] = (),
@@ -46,31 +58,41 @@ def open_file(
     ):
         scratch, account = Path(name), LineAccount(wanted, settings.max_rejected_share, log)
         try:
-            head = next(unpacked(path), b"")
-            # Each reader is imported when it is needed, so that text files start quickly.
-            if head.startswith(_PARQUET):
-                from rm_pipeline.bookings.formats.parquet import open_parquet
-
-                with open_parquet(_seekable(path, head, scratch), account, connection) as table:
-                    yield OpenFile(table, account, connection, scratch)
-                return
-            if head.startswith(_WORKBOOKS):
-                from rm_pipeline.bookings.formats.workbook import open_workbook
-
-                source = _seekable(path, head, scratch)
-                table = open_workbook(source, settings.sheet, account, scratch)
-            else:
-                table = open_delimited(path, settings, keywords, account, scratch)
-            yield OpenFile(table, account, connection, scratch)
+            table = _table(member.path, settings, keywords, account, connection, scratch)
+            try:
+                yield OpenFile(table, account, connection, scratch)
+            except duckdb.Error as error:
+                # Faults of the machine pass through.
+                if table.may_be_damaged and type(error) in _DECODING_ERRORS:
+                    raise damaged(error) from None
+                raise
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            error.args = (f"{member}: {error}",)
+            raise error from None
 
 
-def _seekable(path: Path, head: bytes, scratch: Path) -> Path:
-    """The file itself, or an unpacked copy where it is gzipped."""
-    with path.open("rb") as file:
-        if file.read(4) == head[:4]:
-            return path
-    with (scratch / "unpacked").open("wb") as copy:
-        copy.writelines(unpacked(path))
-    return scratch / "unpacked"
+def _table(
+    path: Path,
+    settings: ExtractSettings,
+    keywords: Sequence[str],
+    account: LineAccount,
+    connection: duckdb.DuckDBPyConnection,
+    scratch: Path,
+) -> Table:
+    head = next(unpacked(path), b"")
+    # These two readers are imported when they are needed, so that text files start quickly.
+    if head.startswith(PARQUET):
+        from rm_pipeline.bookings.formats.parquet import open_parquet
+
+        return open_parquet(path, bool(settings.timezone), account, connection, scratch)
+    if head.startswith((ZIP, OLD_WORKBOOK)):
+        from rm_pipeline.bookings.formats.workbook import open_workbook
+
+        return open_workbook(path, settings.sheet, account, scratch)
+    encoding = declared_encoding(head, settings.encoding)
+    start = head[:4000].decode(encoding or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
+    if _JSON.match(start):
+        return open_json(path, encoding, start[0] == "[", account, connection, scratch)
+    if _MARKUP.match(start):
+        return open_web_table(path, encoding or stated_encoding(start), account, scratch)
+    return open_delimited(path, settings, keywords, account, scratch)

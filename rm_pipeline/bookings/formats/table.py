@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rm_pipeline.bookings.formats import limits
-from rm_pipeline.errors import InputError
+from rm_pipeline.errors import AmbiguityError, InputError
 from rm_pipeline.storage.sql import literal, path_literal
 
 
@@ -25,13 +25,23 @@ class Table:
     separator: str | None = None
     ends_abruptly: bool = False
     """Whether the last row has no line end, so that its last cell may have been cut."""
-    encoding_doubt: str | None = None
+    encoding_doubt: AmbiguityError | None = None
     """Why text outside ASCII cannot be trusted, if it cannot."""
+    may_be_damaged: bool = False
+    """Whether DuckDB scans the user's own bytes, so that its failure is the file's."""
+    serial_days: int = 0
+    """What a date's serial number lacks of the usual one: 1462 under the 1904 date system."""
 
 
 def truncated(line: int) -> InputError:
     """The refusal of a file that stops in the middle of a row."""
     return InputError(f"it is truncated: it stops in the middle of line {line}. Fetch it again.")
+
+
+def damaged(cause: object) -> InputError:
+    """The refusal of a file that cannot be decoded."""
+    first_line = str(cause).partition("\n")[0]
+    return InputError(f"it is truncated or damaged ({first_line}). Fetch it again.")
 
 
 class Spool:
@@ -69,12 +79,13 @@ class Spool:
         """The line of the original file on which a row starts."""
         return index + self._offsets[bisect_right(self._starts, index) - 1]
 
-    def relation(self) -> str:
+    def relation(self, quote: str = '"') -> str:
         """SQL that scans the rows added."""
         columns = ", ".join(f"c{at}: 'VARCHAR'" for at in range(self._width))
         return (
             f"read_csv({path_literal(Path(self._file.name))}, columns = {{{columns}}}, "
-            f"delim = {literal(self._separator)}, quote = '\"', escape = '\"', new_line = '\\n', "
+            f"delim = {literal(self._separator)}, quote = '{quote}', escape = '{quote}', "
+            "new_line = '\\n', "
             "header = false, auto_detect = false, hive_partitioning = false, "
             f"max_line_size = {4 * limits.LINE_BYTES}, buffer_size = {16 * limits.LINE_BYTES}, "
             # Threads find their first row by looking for a line end.

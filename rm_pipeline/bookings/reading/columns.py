@@ -9,6 +9,7 @@ from rm_pipeline.settings.extract import (
     Constant,
     DateParts,
     LeadTime,
+    Part,
     Source,
     Status,
 )
@@ -25,12 +26,16 @@ class Kind(Enum):
     TIME = "time"
     AMOUNT = "amount"
     YES_NO = "yes or no"
+    PASSENGERS = "passengers"
+    ZONED_CLOCK = "zoned clock"
 
     @property
     def sql_type(self) -> str:
         """The type that its values are stored as."""
-        types = {"days": "INTEGER", "amount": "DECIMAL(18,4)", "yes or no": "BOOLEAN"}
-        return (types | {"date": "DATE", "time": "TIME"}).get(self.value, "VARCHAR")
+        if self in (Kind.DAYS, Kind.PASSENGERS, Kind.ZONED_CLOCK):
+            return "INTEGER"
+        types = {"amount": "DECIMAL(18,4)", "yes or no": "BOOLEAN", "date": "DATE", "time": "TIME"}
+        return types.get(self.value, "VARCHAR")
 
 
 COLUMNS = {
@@ -47,12 +52,42 @@ COLUMNS = {
     "accommodation_charge": Kind.AMOUNT,
     "cancelled": Kind.YES_NO,
     "cancellation_date": Kind.DATE,
+    "passengers": Kind.PASSENGERS,
+    "train": Kind.NAME,
 }
+"""Those of a parsed copy, where `fare` and the charge are for all the row's passengers."""
+SQL_TYPES = {name: kind.sql_type for name, kind in COLUMNS.items()}
+# `refund` only gives the fare its sign.
+_READ = COLUMNS | {"refund": Kind.YES_NO}
 REQUIRED = ("origin", "destination", "fare_class", "reservation_date", "departure_date", "fare")
 _OTHER_SPELLINGS = {
     "cancelled": ("canceled", "is_cancelled", "is_canceled"),
     "cancellation_date": ("cancelation_date",),
 }
+PARTY_HEADERS = Wanted(
+    (
+        *(
+            "pax",
+            "pax_count",
+            "num_pax",
+            "passenger_count",
+            "number_of_passengers",
+            "num_passengers",
+        ),
+        *(
+            "no_of_passengers",
+            "party_size",
+            "travellers",
+            "travelers",
+            "seats",
+            "tickets",
+            "quantity",
+            "qty",
+        ),
+    ),
+    required=False,
+)
+"""Headers that suggest `passengers`, but are not taken for it unasked."""
 # Not stored. It is read only to keep fares in two currencies apart.
 _CURRENCY = Wanted(("currency", "currency_code"), required=False)
 
@@ -68,20 +103,22 @@ class Field:
     positions: tuple[int, ...]
     """The file's columns that it is made from."""
     source: Source | None = None
+    parts: int = 0
+    """For a `Part`: how many most rows have."""
 
 
 def wanted_columns(columns: ColumnSettings) -> list[Wanted]:
     """The headers to look for. One that the settings name must be there."""
-    return [wanted for name in COLUMNS for wanted in _wanted(name, getattr(columns, name))]
+    return [wanted for name in _READ for wanted in _wanted(name, getattr(columns, name))]
 
 
 def find_fields(columns: ColumnSettings, header: list[str]) -> dict[str, Field]:
     """The columns that a file with this header supplies, by name."""
     fields = {}
-    for name, kind in COLUMNS.items():
+    for name, kind in _READ.items():
         source = getattr(columns, name)
         found = [wanted.positions(header) for wanted in _wanted(name, source)]
-        if all(found):
+        if all(found) and (source or name != "refund"):
             positions = tuple(places[0] for places in found)
             kind = Kind.DAYS if isinstance(source, LeadTime) else kind
             fields[name] = Field(name, kind, _text_sql(source, positions), positions, source)
@@ -92,13 +129,15 @@ def find_fields(columns: ColumnSettings, header: list[str]) -> dict[str, Field]:
 
 def _wanted(name: str, source: Source | None) -> list[Wanted]:
     match source:
+        case None if name == "refund":
+            return []
         case None:
             return [Wanted((name, *_OTHER_SPELLINGS.get(name, ())), name in REQUIRED, name)]
         case Constant():
             return []
         case DateParts(year=year, month=month, day=day):
             return [Wanted((part,)) for part in (year, month, day)]
-        case LeadTime(days_before_departure=header) | Status(column=header):
+        case LeadTime(days_before_departure=header) | Status(column=header) | Part(column=header):
             return [Wanted((header,))]
         case _:
             return [Wanted((source,), setting=name)]
@@ -107,6 +146,9 @@ def _wanted(name: str, source: Source | None) -> list[Wanted]:
 def _text_sql(source: Source | None, positions: tuple[int, ...]) -> str:
     if isinstance(source, Constant):
         return literal(source.value)
+    if isinstance(source, Part):
+        part = f"split_part(c{positions[0]}, {literal(source.split)}, {source.part})"
+        return f"nullif(trim({part}), '')"
     if isinstance(source, DateParts):
         year, month, day = (f"regexp_replace(trim(c{at}), '[.,]0$', '')" for at in positions)
         # A year of four digits leaves no doubt about the order.

@@ -11,8 +11,10 @@ from rm_pipeline.bookings.reading.distinct_values import meaning_sql
 from rm_pipeline.bookings.reading.interpretation import Meanings, key_sql
 from rm_pipeline.bookings.values.amounts import STAND_INS
 from rm_pipeline.bookings.values.dates import LONGEST_LEAD_DAYS
-from rm_pipeline.bookings.values.text import Unreadable, name_sql
+from rm_pipeline.bookings.values.instants import local_sql
+from rm_pipeline.bookings.values.text import ERROR, Unreadable, name_sql
 from rm_pipeline.common.wording import shown
+from rm_pipeline.settings.extract import ExtractSettings, Part
 from rm_pipeline.storage.sql import literal
 
 
@@ -27,10 +29,10 @@ class Check:
 
     def reason(self, text: str | None, meanings: Meanings) -> str:
         """Why a row with this text in the blamed column fails."""
-        name = self.field.name
+        name = self.field.name.removesuffix("_zone")
         if text is None or not text.strip():
             return f"{name} is missing"
-        meaning = meanings[name][text]
+        meaning = meanings.get(self.field.name, {}).get(text)
         why = self.why or (meaning.why if isinstance(meaning, Unreadable) else "is missing")
         return f"{name} {why}" if text in STAND_INS else f"{name} {shown(text)} {why}"
 
@@ -43,11 +45,15 @@ class Conversion:
     """
 
     def __init__(
-        self, fields: Mapping[str, Field], values: Mapping[str, str], checks: Iterable[Check]
+        self,
+        fields: Mapping[str, Field],
+        values: Mapping[str, str],
+        checks: Iterable[Check],
+        settings: ExtractSettings,
     ) -> None:
-        self._fields = fields
+        self._fields, self._settings = fields, settings
         self._values = values
-        self.checks = [*checks, *_date_checks(fields["reservation_date"])]
+        self.checks = [*checks, *_row_checks(fields)]
         cases = " ".join(f"WHEN {c.condition} THEN {at}" for at, c in enumerate(self.checks))
         self._fault = f"CASE {cases} END"
 
@@ -64,6 +70,13 @@ class Conversion:
         """A SELECT of the rows that pass every check."""
         return (
             f"SELECT {', '.join(COLUMNS)} FROM {self._typed(relation)} WHERE {self._fault} IS NULL"
+        )
+
+    def sales(self, relation: str) -> str:
+        """The file's own columns, of the good rows that are neither cancelled nor refunds."""
+        return (
+            f"(SELECT COLUMNS('^c[0-9]+$') FROM {self._typed(relation)} "
+            f"WHERE {self._fault} IS NULL AND fare > 0 AND cancelled IS NOT TRUE)"
         )
 
     def bad_rows(self, relation: str) -> str:
@@ -91,15 +104,39 @@ class Conversion:
             return "cancellation_date_read IS NOT NULL"
         if name not in fields:
             return f"NULL::{COLUMNS[name].sql_type}"
-        if name == "cancellation_date" and "cancelled" in fields:
-            return "CASE WHEN cancelled_read THEN cancellation_date_read END"
         if fields[name].kind is Kind.DAYS:
-            return "departure_date_read - reservation_date_read"
-        return f"{name}_read"
+            return f"({self._column('departure_date')}) - reservation_date_read"
+        if fields[name].kind is Kind.AMOUNT:
+            return self._amount(name)
+        value = self._local(fields[name]) if f"{name}_zone" in fields else f"{name}_read"
+        if name == "cancellation_date" and "cancelled" in fields:
+            return f"CASE WHEN cancelled_read THEN {value} END"
+        return value
+
+    def _amount(self, name: str) -> str:
+        """For all the row's passengers, and negative if the row is a refund."""
+        amount, refunds = f"{name}_read", ["refund_read"] * ("refund" in self._fields)
+        if "passengers" in self._fields and self._settings.fare_is == "per_passenger":
+            amount = f"{amount}::DECIMAL(28, 4) * greatest(abs(passengers_read), 1)"
+            amount = f"try_cast({amount} AS {Kind.AMOUNT.sql_type})"
+            refunds.append("passengers_read < 0")
+        return f"if({' OR '.join(refunds)}, -abs({amount}), {amount})" if refunds else amount
+
+    def _local(self, field: Field) -> str:
+        """In the railway's zone. A time without a date takes the departure's, for summer time."""
+        day, minutes = f"{field.name}_read", f"{field.name}_zone_read"
+        if field.kind is Kind.TIME:
+            written = f"try_strptime(left(replace({field.text}, '-', ''), 8), '%Y%m%d')::DATE"
+            day = f"coalesce({written}, departure_date_read)"
+        local = local_sql(day, minutes, self._settings.timezone or "UTC")
+        return f"if({minutes} IS NULL, {field.name}_read, {local}::{field.kind.sql_type})"
 
 
 def by_meaning(
-    connection: duckdb.DuckDBPyConnection, fields: Mapping[str, Field], meanings: Meanings
+    connection: duckdb.DuckDBPyConnection,
+    fields: Mapping[str, Field],
+    meanings: Meanings,
+    settings: ExtractSettings,
 ) -> Conversion:
     """The conversion that gives every text the meaning that was decided for it."""
     values, checks = {}, []
@@ -114,7 +151,7 @@ def by_meaning(
             if name == "cancellation_date" and "cancelled" in fields:
                 condition = f"cancelled AND {condition}"
             checks.append(Check(field, condition))
-    return Conversion(fields, values, checks)
+    return Conversion(fields, values, checks, settings)
 
 
 def _value(
@@ -129,10 +166,27 @@ def _value(
     return value
 
 
-def _date_checks(booked: Field) -> list[Check]:
-    lead = "departure_date - reservation_date"
+def _row_checks(fields: Mapping[str, Field]) -> list[Check]:
+    """Those that do not hang on how a value is spelt."""
+    booked, lead = fields["reservation_date"], "departure_date - reservation_date"
     too_early = "is more than three years before the departure_date"
-    return [
-        Check(booked, f"{lead} < 0", "is after the departure_date"),
+    checks = [
+        # A refund is dated when it is paid.
+        Check(
+            booked, f"{lead} < if(fare < 0, -{LONGEST_LEAD_DAYS}, 0)", "is after the departure_date"
+        ),
         Check(booked, f"{lead} > {LONGEST_LEAD_DAYS}", too_early),
     ]
+    if party := fields.get("passengers"):
+        checks.append(Check(party, "passengers < 1 AND fare > 0", "is too few for a sale"))
+        checks.append(Check(fields["fare"], "fare IS NULL", "is too large for an amount"))
+    if reference := fields.get("reservation_id"):
+        is_error = f"regexp_full_match(reservation_id, '{ERROR}')"
+        lost = f"CASE WHEN starts_with(reservation_id, '#') THEN {is_error} END"
+        checks.append(Check(reference, lost, "is a spreadsheet's error"))
+    for field in fields.values():
+        if isinstance(field.source, Part) and field.parts:
+            parts = f"len(string_split(c{field.positions[0]}, {literal(field.source.split)}))"
+            why = f"comes from a value that does not have {field.parts} parts, as most do"
+            checks.append(Check(field, f"{parts} != {field.parts}", why))
+    return checks

@@ -1,34 +1,33 @@
 """Read one extract into typed rows and rejected rows."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
-from pydantic import BaseModel
-
+from rm_pipeline.bookings.formats.containers import Member, tables_in
 from rm_pipeline.bookings.formats.opening import OpenFile, open_file
 from rm_pipeline.bookings.formats.table import truncated
-from rm_pipeline.bookings.reading.columns import COLUMNS, Field, find_fields, wanted_columns
+from rm_pipeline.bookings.reading.columns import (
+    COLUMNS,
+    PARTY_HEADERS,
+    Field,
+    find_fields,
+    wanted_columns,
+)
 from rm_pipeline.bookings.reading.conversion import Conversion, by_meaning
+from rm_pipeline.bookings.reading.first_rows import Sample, first_rows, with_instants, with_parts
 from rm_pipeline.bookings.reading.interpretation import Meanings, read_meanings
-from rm_pipeline.bookings.reading.one_pass import write_plain_rows
+from rm_pipeline.bookings.reading.members import join_members
+from rm_pipeline.bookings.reading.one_pass import by_cast, write_plain_rows
+from rm_pipeline.bookings.reading.parsed import REJECTED, ROWS, Reading
+from rm_pipeline.bookings.reading.status_columns import check_unmapped
 from rm_pipeline.bookings.values.text import tidy
-from rm_pipeline.common.wording import counted, listed
+from rm_pipeline.bookings.values.times import read_passengers
+from rm_pipeline.common.wording import counted, listed, shown
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings
-
-_ROWS, _REJECTED = "rows.parquet", "rejected.parquet"
-
-
-class Reading(BaseModel):
-    """What one file held, and how it was read."""
-
-    rows: int
-    rejected: int
-    skipped: int
-    """Lines that never were rows: titles, blank lines, repeated headers and totals."""
-    columns: list[str]
-    """Our columns that the file supplies."""
-    notes: list[str]
+from rm_pipeline.settings.extract import ExtractSettings
+from rm_pipeline.storage.sql import parquet_scan
 
 
 def read_extract(path: Path, settings: Settings, folder: Path) -> Reading:
@@ -37,17 +36,32 @@ def read_extract(path: Path, settings: Settings, folder: Path) -> Reading:
     The result depends only on the file and on `extract`, `origin` and `fare_class`.
     """
     folder.mkdir(exist_ok=True)
+    with tables_in(path, folder) as (members, notes):
+        if len(members) > 1:
+            return join_members(members, notes, folder, partial(_read_table, settings=settings))
+        reading = _read_table(members[0], folder, settings)
+    packed = [f"{shown(members[0].name)} in an archive"] if members[0].name else []
+    return reading.model_copy(update={"notes": packed + notes + reading.notes})
+
+
+def _read_table(member: Member, folder: Path, settings: Settings) -> Reading:
     wanted = wanted_columns(settings.extract.columns)
-    keywords = settings.origin, settings.fare_class
-    with open_file(path, wanted, settings.extract, keywords, folder) as file:
+    keywords = *settings.origins, *settings.fare_classes
+    with open_file(member, wanted, settings.extract, keywords, folder) as file:
         table, account, connection, scratch = file
-        fields = find_fields(settings.extract.columns, table.header)
-        rows = 0
-        if table.rows:
-            rows = _read_plainly(file, fields, settings) or _read_fully(file, fields, settings)
+        if not table.rows:
+            account.check_share(0)
+        sample = first_rows(file)
+        fields = with_parts(find_fields(settings.extract.columns, table.header), sample)
+        file, fields = with_instants(file, fields, sample, settings.extract.timezone)
+        rows, conversion = _read_plainly(file, fields, settings) or _read_fully(
+            file, fields, settings
+        )
         account.check_share(rows)
-        account.write(connection, scratch / _REJECTED)
-        for name in _ROWS, _REJECTED:
+        check_unmapped(file, fields, sample, conversion.sales(file.table.relation))
+        refunds = _check_parties(file, fields, sample, settings.extract)
+        account.write(connection, scratch / REJECTED)
+        for name in ROWS, REJECTED:
             (scratch / name).replace(folder / name)
     supplied = {*fields, "cancelled"} if "cancellation_date" in fields else set(fields)
     return Reading(
@@ -55,23 +69,29 @@ def read_extract(path: Path, settings: Settings, folder: Path) -> Reading:
         rejected=account.rejected,
         skipped=account.skipped.total(),
         columns=[name for name in COLUMNS if name in supplied],
-        notes=list(dict.fromkeys(account.notes + _closing_notes(file, fields))),
+        notes=list(dict.fromkeys(account.notes + _closing_notes(file, fields, refunds))),
+        warnings=list(dict.fromkeys(account.warnings)),
+        refunds=refunds,
     )
 
 
-def _read_fully(file: OpenFile, fields: Mapping[str, Field], settings: Settings) -> int:
+def _read_fully(
+    file: OpenFile, fields: Mapping[str, Field], settings: Settings
+) -> tuple[int, Conversion]:
     """Store the rows of any file, and count them."""
     meanings = read_meanings(file, fields, settings, file.account.notes)
-    conversion = by_meaning(file.connection, fields, meanings)
-    rows = conversion.write(file.connection, file.table.relation, file.scratch / _ROWS)
+    conversion = by_meaning(file.connection, fields, meanings, settings.extract)
+    rows = conversion.write(file.connection, file.table.relation, file.scratch / ROWS)
     if rows < file.table.rows:
         _account_for_bad_rows(file, conversion, meanings, rows)
-    return rows
+    return rows, conversion
 
 
-def _read_plainly(file: OpenFile, fields: Mapping[str, Field], settings: Settings) -> int | None:
+def _read_plainly(
+    file: OpenFile, fields: Mapping[str, Field], settings: Settings
+) -> tuple[int, Conversion] | None:
     """The same in one pass, if every row is either plainly written or cannot be read at all."""
-    odd = write_plain_rows(file, fields, settings, file.scratch / _ROWS)
+    odd = write_plain_rows(file, fields, settings, file.scratch / ROWS)
     if odd is None:
         return None
     rows, rest = file.table.rows - odd.rows, file._replace(table=odd)
@@ -80,12 +100,34 @@ def _read_plainly(file: OpenFile, fields: Mapping[str, Field], settings: Setting
             meanings = read_meanings(rest, fields, settings, notes=[])
         except InputError:  # an ambiguity that the plain rows may settle
             return None
-        conversion = by_meaning(file.connection, fields, meanings)
+        conversion = by_meaning(file.connection, fields, meanings, settings.extract)
         if file.connection.execute(f"{conversion.good_rows(odd.relation)} LIMIT 1").fetchall():
             return None
         _account_for_bad_rows(rest, conversion, meanings, rows)
     file.account.notes.append("dates are YYYY-MM-DD, and the decimal mark is a point")
-    return rows
+    return rows, by_cast(fields, settings.extract)
+
+
+def _check_parties(
+    file: OpenFile, fields: Mapping[str, Field], sample: Sample, settings: ExtractSettings
+) -> int:
+    """Refuse parties whose fare could be each passenger's or the total. Count the refunds."""
+    ((largest, refunds),) = file.connection.execute(
+        f"SELECT max(abs(passengers)), count(*) FILTER (fare < 0) "
+        f"FROM {parquet_scan([file.scratch / ROWS])}"
+    ).fetchall()
+    if (largest or 0) > 1 and not settings.fare_is:
+        raise InputError(
+            f"a row has {largest} passengers, and its fare could be for all of them or for each. "
+            'Set extract.fare_is to "per_party" or "per_passenger".'
+        )
+    for at in [] if "passengers" in fields else PARTY_HEADERS.positions(file.table.header)[:1]:
+        if any(isinstance(n := read_passengers(text), int) and n > 1 for text in sample[at]):
+            file.account.warnings.append(
+                f"the column {shown(file.table.header[at])} is not read, so each row counts as "
+                "one passenger. Set extract.columns.passengers to its header, or to { value = 1 }."
+            )
+    return int(refunds)
 
 
 def _account_for_bad_rows(
@@ -106,12 +148,14 @@ def _account_for_bad_rows(
         account.stop_if_hopeless(good_rows)
 
 
-def _closing_notes(file: OpenFile, fields: Mapping[str, Field]) -> list[str]:
+def _closing_notes(file: OpenFile, fields: Mapping[str, Field], refunds: int) -> list[str]:
     header, notes = file.table.header, []
     used = {at for field in fields.values() for at in field.positions}
     if unused := [tidy(name) for at, name in enumerate(header) if at not in used and name.strip()]:
         notes.append(f"columns not used: {listed(unused, most=12)}")
-    if not fields.keys() & {"cancelled", "cancellation_date"}:
+    if refunds:
+        notes.append(f"{counted(refunds, 'row')} with a negative fare, taken as refunds")
+    elif not fields.keys() & {"cancelled", "cancellation_date"}:
         notes.append("there is no cancelled column, so no row counts as cancelled")
     if skipped := file.account.skipped:
         lines = (counted(count, f"{kind} line") for kind, count in sorted(skipped.items()))

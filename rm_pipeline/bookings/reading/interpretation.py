@@ -5,16 +5,29 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from rm_pipeline.bookings.formats.opening import OpenFile
-from rm_pipeline.bookings.reading.columns import Field, Kind
+from rm_pipeline.bookings.reading.columns import REQUIRED, Field, Kind
 from rm_pipeline.bookings.reading.distinct_values import distinct_values
+from rm_pipeline.bookings.reading.status_columns import read_statuses
 from rm_pipeline.bookings.values.amounts import amount_key_sql, foreign_currencies, read_amounts
 from rm_pipeline.bookings.values.date_order import read_dates
 from rm_pipeline.bookings.values.dates import is_placeholder, without_clock_sql
-from rm_pipeline.bookings.values.text import Unreadable, fold, is_blank, plain, read_name
-from rm_pipeline.bookings.values.times import read_days, read_times, without_date_sql
+from rm_pipeline.bookings.values.instants import read_zoned_clock, zoned_clock_sql
+from rm_pipeline.bookings.values.text import (
+    UNCALCULATED,
+    Unreadable,
+    fold,
+    is_blank,
+    is_error,
+    plain,
+    read_name,
+)
+from rm_pipeline.bookings.values.times import (
+    read_days,
+    read_passengers,
+    read_times,
+    without_date_sql,
+)
 from rm_pipeline.bookings.values.yes_no import read_cancelled
-from rm_pipeline.common.wording import listed
-from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings
 from rm_pipeline.settings.extract import Status
 
@@ -22,6 +35,9 @@ Meanings = dict[str, Mapping[str, object]]
 """For each column, what each of its texts means: a value, None or an `Unreadable`."""
 
 _TRIPS_WEIGHED = 20_000
+_DECISIVE = {*REQUIRED, "cancelled", "passengers", "refund"}
+# A refund may be dated after the departure, so it says nothing of the order of day and month.
+_NEGATIVE = r"^\D*[-(−]|\d-$"
 
 
 def key_sql(field: Field) -> str:
@@ -30,6 +46,7 @@ def key_sql(field: Field) -> str:
         Kind.DATE: without_clock_sql,
         Kind.TIME: without_date_sql,
         Kind.AMOUNT: amount_key_sql,
+        Kind.ZONED_CLOCK: zoned_clock_sql,
     }
     return shorten.get(field.kind, str)(field.text)
 
@@ -49,18 +66,21 @@ def read_meanings(
             return []
         return file.connection.execute(
             f"SELECT {keys['reservation_date']}, {keys['departure_date']}, count(*) "
-            f"FROM {file.table.relation} GROUP BY 1, 2 "
+            f"FROM {file.table.relation} "
+            f"WHERE regexp_matches({fields['fare'].text}, '{_NEGATIVE}') IS NOT TRUE GROUP BY 1, 2 "
             f"ORDER BY 3 DESC, 1, 2 LIMIT {_TRIPS_WEIGHED}"
         ).fetchall()
 
     if file.table.encoding_doubt and not all("".join(c).isascii() for c in seen.values()):
-        raise InputError(file.table.encoding_doubt)
+        raise file.table.encoding_doubt
     placeholders = {text for text in seen.get("cancellation_date", ()) if is_placeholder(text)}
     real_dates = [
         {text: count for text, count in rows.items() if text not in placeholders}
         for rows in columns_of(Kind.DATE)
     ]
-    dates = read_dates(real_dates, settings.extract.date_order, notes, trips)
+    dates = read_dates(
+        real_dates, settings.extract.date_order, notes, trips, file.table.serial_days
+    )
     amounts = read_amounts(
         columns_of(Kind.AMOUNT), settings.extract.decimal_mark, notes, file.table.separator
     )
@@ -75,8 +95,13 @@ def read_meanings(
                 return read_times(rows)
             case Kind.DAYS:
                 return {text: read_days(text) for text in rows}
+            case Kind.PASSENGERS:
+                return {text: read_passengers(text) for text in rows}
+            case Kind.ZONED_CLOCK:
+                timed = {other.text for other in fields.values() if other.kind is Kind.TIME}
+                return _read_zones(field, rows, timed, notes)
             case Kind.YES_NO if isinstance(field.source, Status):
-                return _read_statuses(rows, field.source, notes)
+                return read_statuses(file, field, rows)
             case Kind.YES_NO:
                 return {text: read_cancelled(text) for text in rows}
             case Kind.NAME if field.name == "currency":
@@ -84,29 +109,46 @@ def read_meanings(
             case _:
                 return {text: name_meaning(field.name, text, settings) for text in rows}
 
-    return {name: meanings_of(fields[name], rows) for name, rows in seen.items()}
+    return {
+        name: _with_errors(name, meanings_of(fields[name], rows)) for name, rows in seen.items()
+    }
 
 
 def name_meaning(column: str, text: str, settings: Settings) -> str | None:
     """The name that a text in this column stands for."""
-    keywords = {"origin": settings.origin, "fare_class": settings.fare_class}
-    return read_name(text, keywords.get(column))
+    keywords = {"origin": settings.origins, "fare_class": settings.fare_classes}
+    return read_name(text, keywords.get(column, ()))
 
 
 def _fixed_point(amount: Decimal | Unreadable | None) -> str | Unreadable | None:
     return f"{amount:f}" if isinstance(amount, Decimal) else amount
 
 
-def _read_statuses(rows: Mapping[str, int], status: Status, notes: list[str]) -> dict[str, bool]:
-    def key(text: str) -> str:
-        return fold(text) or plain(text)
+def _with_errors(name: str, meanings: Mapping[str, object]) -> dict[str, object]:
+    """A spreadsheet's error is no value. Where nothing hangs on it, #N/A is taken as none."""
+    errors = {
+        text: Unreadable(
+            "is a formula that was never calculated"
+            if text == UNCALCULATED
+            else "is a spreadsheet's error"
+        )
+        for text in meanings
+        if is_error(text) and (name in _DECISIVE or not is_blank(text))
+    }
+    return {**meanings, **errors}
 
-    cancelled = set(map(key, status.values))
-    meanings = {text: key(text) in cancelled for text in rows}
-    for label, answer in ("cancelled", True), ("not cancelled", False):
-        statuses = listed((text for text in rows if meanings[text] == answer), most=10)
-        notes.append(f"statuses taken as {label}: {statuses or 'none'}")
-    return meanings
+
+def _read_zones(
+    field: Field, rows: Mapping[str, int], timed: set[str], notes: list[str]
+) -> Mapping[str, object]:
+    """A column that is always midnight UTC holds plain dates, which converting would move."""
+    minutes = {text: read_zoned_clock(text) for text in rows}
+    if set(minutes.values()) == {0} and sum(rows.values()) > 2 and field.text not in timed:
+        notes.append(
+            f"{field.name.removesuffix('_zone')} is always midnight UTC, so is read as a date"
+        )
+        return dict.fromkeys(rows)
+    return minutes
 
 
 def _read_currencies(rows: Mapping[str, int], notes: list[str]) -> dict[str, Unreadable | None]:

@@ -15,9 +15,9 @@ from rm_pipeline.bookings.reading.conversion import Check, Conversion
 from rm_pipeline.bookings.reading.distinct_values import distinct_values
 from rm_pipeline.bookings.reading.interpretation import name_meaning
 from rm_pipeline.bookings.values.dates import FIRST_YEAR, LAST_YEAR
-from rm_pipeline.bookings.values.text import name_sql
+from rm_pipeline.bookings.values.text import is_error, name_sql
 from rm_pipeline.settings import Settings
-from rm_pipeline.settings.extract import Status
+from rm_pipeline.settings.extract import ExtractSettings, Status
 from rm_pipeline.storage.sql import parquet_scan
 
 _TRIAL_ROWS = 2_000
@@ -33,7 +33,7 @@ def write_plain_rows(
         return None
     if table.rows <= _TRIAL_ROWS:
         return None
-    conversion = _by_cast(fields)
+    conversion = by_cast(fields, settings.extract)
     trial = f"(FROM {table.relation} LIMIT {_TRIAL_ROWS})"
     for relation, rows in (trial, _TRIAL_ROWS), (table.relation, table.rows):
         odd_rows = rows - conversion.write(connection, relation, target)
@@ -58,7 +58,8 @@ def _are_simple(fields: Mapping[str, Field]) -> bool:
     )
 
 
-def _by_cast(fields: Mapping[str, Field]) -> Conversion:
+def by_cast(fields: Mapping[str, Field], settings: ExtractSettings) -> Conversion:
+    """The conversion that takes only what is plainly written."""
     values, checks = {}, []
     for name, field in fields.items():
         text = field.text if field.kind is Kind.AMOUNT else f"{name}_key"
@@ -71,7 +72,7 @@ def _by_cast(fields: Mapping[str, Field]) -> Conversion:
             checks.append(Check(field, f"{name}_read IS NULL"))
         if is_plain := _is_plain(field.kind, text, f"{name}_read"):
             checks.append(Check(field, f"{text} IS NOT NULL AND ({is_plain}) IS NOT TRUE"))
-    return Conversion(fields, values, checks)
+    return Conversion(fields, values, checks, settings)
 
 
 def _is_plain(kind: Kind, text: str, value: str) -> str | None:
@@ -84,6 +85,8 @@ def _is_plain(kind: Kind, text: str, value: str) -> str | None:
         # Three decimals could be thousands.
         Kind.AMOUNT: rf"regexp_full_match({text}, '-?\d{{1,9}}(\.(\d\d?|\d{{4,}}))?')",
         Kind.YES_NO: f"{value} IS NOT NULL",
+        Kind.PASSENGERS: f"regexp_full_match({text}, '[0-9]{{1,3}}')",
+        Kind.ZONED_CLOCK: "false",
     }.get(kind)
 
 
@@ -93,4 +96,7 @@ def _names_are_tidy(
     """Names are stored as written and checked afterwards, since Parquet lists them cheaply."""
     names = {name: name for name, field in fields.items() if field.kind is Kind.NAME}
     seen = distinct_values(file.connection, parquet_scan([stored]), names)
-    return all(name_meaning(name, text, settings) == text for name in seen for text in seen[name])
+    texts = ((name, text) for name in seen for text in seen[name])
+    return all(
+        name_meaning(name, text, settings) == text and not is_error(text) for name, text in texts
+    )

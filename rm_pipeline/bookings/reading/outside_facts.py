@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rm_pipeline.bookings.formats.containers import Member, only_table
 from rm_pipeline.bookings.formats.headers import Wanted
 from rm_pipeline.bookings.formats.opening import OpenFile, open_file
 from rm_pipeline.bookings.values.amounts import is_amount, read_amounts
@@ -33,7 +34,8 @@ def read_outside_facts(path: Path, settings: Settings) -> "pd.DataFrame":
     applied: dict[str, Any] = {}
     while True:
         try:
-            return _read(path, ExtractSettings(**applied))
+            with only_table(path) as member:
+                return _read(member, ExtractSettings(**applied))
         except InputError as refusal:
             remedies = {
                 name: value
@@ -45,10 +47,10 @@ def read_outside_facts(path: Path, settings: Settings) -> "pd.DataFrame":
             applied |= remedies
 
 
-def _read(path: Path, settings: ExtractSettings) -> "pd.DataFrame":
+def _read(member: Member, settings: ExtractSettings) -> "pd.DataFrame":
     import pandas as pd
 
-    with open_file(path, [_DATE, _STATION], settings) as file:
+    with open_file(member, [_DATE, _STATION], settings) as file:
         header, account = file.table.header, file.account
         (date_at,), station_at = _DATE.positions(header), _STATION.positions(header)
         facts = _fact_columns(header, {date_at, *station_at})
@@ -65,7 +67,7 @@ def _read(path: Path, settings: ExtractSettings) -> "pd.DataFrame":
         account.check_share(len(rows))
         stations = [read_name(c[station_at[0]]) if station_at else None for c in rows.values()]
         if file.table.encoding_doubt and not "".join(filter(None, stations)).isascii():
-            raise InputError(file.table.encoding_doubt)
+            raise file.table.encoding_doubt
     frame = pd.DataFrame(columns, dtype=float)
     frame.insert(0, "date", pd.to_datetime(dates).as_unit("us"))
     frame.insert(1, "station", pd.Series(stations, dtype=object))
@@ -91,7 +93,12 @@ def _dated_rows(
     fetched = connection.execute(
         f"SELECT coalesce(COLUMNS(*), '') FROM {table.relation}"
     ).fetchall()
-    meanings = read_dates([Counter(row[date_at] for row in fetched)], settings.date_order, [])
+    meanings = read_dates(
+        [Counter(row[date_at] for row in fetched)],
+        settings.date_order,
+        [],
+        serial_days=table.serial_days,
+    )
     rows, dates = {}, []
     for index, row in enumerate(fetched):
         line, day = table.line_of(index), meanings[row[date_at]]

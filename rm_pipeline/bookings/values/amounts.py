@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rm_pipeline.bookings.values.text import Unreadable, is_blank, plain
 from rm_pipeline.common.wording import shown
-from rm_pipeline.errors import InputError
+from rm_pipeline.errors import AmbiguityError
 from rm_pipeline.settings.extract import DecimalMark
 
 _LARGEST = Decimal(10) ** 12
@@ -30,7 +30,9 @@ _SIGNS = {
 _CURRENCIES = {sign: frozenset(codes.split()) for sign, codes in _SIGNS.items()}
 _CURRENCIES |= {code: frozenset([code]) for codes in _SIGNS.values() for code in codes.split()}
 
-_PARTS = re.compile(r"(\D*?)([.,]?[0-9](?:[0-9.,'’ ]*[0-9])?)(e[+-]?[0-9]{1,2})?(?:[.,]-+)?(\D*)")
+_PARTS = re.compile(
+    r"(\D*?)([.,]?[0-9](?:[0-9.,'’ ]*[0-9])?)(e[+-]?[0-9]{1,2})?(?:[.,]-+| ?/[-=])?(\D*)"
+)
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -68,6 +70,13 @@ def amount_key_sql(text: str) -> str:
 def is_amount(text: str) -> bool:
     """Whether this is an amount under either decimal mark."""
     return _parse(text) is not None
+
+
+def currency_in(text: str) -> str | None:
+    """The code or sign of a currency that an amount or a header names."""
+    words = re.findall(r"[^\s\d.,()\[\]_/+-]+", plain(text))
+    sign = next((word for word in words if word in _CURRENCIES), None)
+    return sign and (next(iter(_CURRENCIES[sign])) if len(_CURRENCIES[sign]) == 1 else sign).upper()
 
 
 def read_amounts(
@@ -147,10 +156,12 @@ def _decide(
         if has_signs or (separator == "," and whole == {"."}):
             return whole.pop()
     readings = written[doubtful[0]].readings
-    raise InputError(
+    raise AmbiguityError(
         f"the decimal mark is ambiguous: {shown(doubtful[0])} could be {readings['.']} or "
         f"{readings[',']}, and the file's other amounts do not settle it. "
-        'Set extract.decimal_mark to "." or ",".'
+        'Set extract.decimal_mark to "." or ",".',
+        "decimal_mark",
+        _mark_if_whole(doubtful[0]),
     )
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from rm_pipeline.bookings.values.dates import ORDER_NAMES, Doubtful, read_date
 from rm_pipeline.bookings.values.text import Unreadable, is_blank
 from rm_pipeline.common.wording import counted, shown
-from rm_pipeline.errors import InputError
+from rm_pipeline.errors import AmbiguityError, InputError
 from rm_pipeline.settings.extract import DateOrder
 
 Trips = Callable[[], Iterable[tuple[str, str, int]]]
@@ -36,10 +36,11 @@ def read_dates(
     order: DateOrder | None,
     notes: list[str],
     trips: Trips = tuple,
+    serial_days: int = 0,
 ) -> dict[str, date | Unreadable | None]:
     """The meaning of every text in these columns, each of which maps texts to row counts."""
     rows: Counter[str] = sum(map(Counter, columns), Counter())
-    read = {text: read_date(text, order) for text in rows}
+    read = {text: read_date(text, order, serial_days) for text in rows}
     meanings = {text: day for text, day in read.items() if not isinstance(day, Doubtful)}
     certain = {text: day for text, day in meanings.items() if isinstance(day, date)}
     spellings: dict[str, dict[str, Doubtful]] = {}
@@ -90,9 +91,12 @@ def _decide(
             for order, day in texts[example].readings.items()
             if order in orders
         )
-        raise InputError(
+        spans = {o: _span(d.readings[o] for d in texts.values() if o in d.readings) for o in orders}
+        raise AmbiguityError(
             f"the date order is ambiguous: {shown(example)} could be {readings}, "
-            f"and no date in the file settles it. {_REMEDY}"
+            f"and no date in the file settles it. {_REMEDY}",
+            "date_order",
+            min(orders, key=spans.__getitem__),
         )
     return orders[0]
 
@@ -145,10 +149,12 @@ def _survivors(
                 "order, or set extract.date_order to reject those that do not fit."
             )
         elif _rows(only_best) < _THIN_SHARE * _rows(clues) and _scatters(texts, best, rival):
-            raise InputError(
+            raise AmbiguityError(
                 f"the date order is ambiguous: {only_best[0].text} must be {ORDER_NAMES[best]}, "
                 f"but the other dates lie close together only when read {ORDER_NAMES[rival]}. "
-                f"{_REMEDY}"
+                f"{_REMEDY}",
+                "date_order",
+                rival,
             )
     return survivors
 
@@ -170,7 +176,7 @@ def _scatters(texts: Mapping[str, Doubtful], order: DateOrder, rival: DateOrder)
 
 def _span(days: Iterable[date]) -> int:
     ordered = sorted(days)
-    return (ordered[-1] - ordered[0]).days
+    return (ordered[-1] - ordered[0]).days if ordered else 0
 
 
 def _refuse_half_converted(

@@ -86,14 +86,19 @@ def is_placeholder(text: str) -> bool:
     return bool(_PLACEHOLDER.fullmatch(plain(text)))
 
 
-def read_date(text: str, order: DateOrder | None = None) -> date | Doubtful | Unreadable | None:
-    """The date that is written. `order` only says how to read the likes of 09-Mar-13."""
+def read_date(
+    text: str, order: DateOrder | None = None, serial_days: int = 0
+) -> date | Doubtful | Unreadable | None:
+    """The date that is written. `order` only says how to read the likes of 09-Mar-13.
+
+    `serial_days` are added to a spreadsheet's serial number.
+    """
     if is_blank(text):
         return None
     written = re.sub(_NUMERIC_CLOCK, r"\1\2", re.sub(_CLOCK, r"\1", plain(text)))
     written = re.sub(_BARE_CLOCK, r"\1", written)
     if written.isascii() and written.isdigit():
-        return _from_digits(written)
+        return _from_digits(written, serial_days)
     written = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", written))
     written = re.sub("[年月日]", " ", written)
     if re.search(r"[^a-z0-9\s,./-]", written):
@@ -108,9 +113,9 @@ def read_date(text: str, order: DateOrder | None = None) -> date | Doubtful | Un
     return _in_any_order(re.findall(r"\d(\D)", written)[0], *parts)
 
 
-def _from_digits(digits: str) -> date | Doubtful | Unreadable:
+def _from_digits(digits: str, serial_days: int) -> date | Doubtful | Unreadable:
     if len(digits) == 5:
-        day = _SERIAL_ZERO + timedelta(int(digits))
+        day = _SERIAL_ZERO + timedelta(int(digits) + serial_days)
         return _calendar(str(day.year), str(day.month), str(day.day))
     if len(digits) == 8:
         year_first = _calendar(digits[:4], digits[4:6], digits[6:])

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rm_pipeline.storage.sql import literal
@@ -18,7 +19,11 @@ class Unreadable:
 _NO_NAME = ("NULL", "null", r"\N", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>")
 _NO_VALUE = {"", "null", "na", "nan", "nat", "none", "nil"}
 
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands for a formula whose result the workbook does not hold."""
+
 # These patterns are read by both Python and DuckDB.
+ERROR = r"#(?:[A-ZÄÖÜ¡¿][A-ZÄÖÜ0-9/_]*[!?]|N/[ABD]|NV|GETTING_DATA|##+)|Err:[0-9]{3}"
 _INVISIBLE = "\\x1b\\[[0-9;]*m|[\\x00-\\x08\\x0e-\\x1f\\x7f\u200b\ufeff]"
 _SPACE = "[\\s\xa0\u2000-\u200a\u202f\u3000]+"
 _PADDING = f"^{_SPACE}|{_SPACE}$"
@@ -43,18 +48,30 @@ def fold(text: str) -> str:
     return re.sub(r"[\W_]+", "", plain(text))
 
 
+def words_of(text: str) -> str:
+    """Its words in lower case and without accents, however they were joined."""
+    spaced = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced))
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", bare)))
+
+
 def is_blank(text: str) -> bool:
     """Whether this stands for no value in a column of dates, times, numbers or yes and no."""
     word = plain(text)
     return word == r"\n" or re.sub(r"[\s#/<>().\-–—]", "", word) in _NO_VALUE
 
 
-def read_name(text: str, keyword: str | None = None) -> str | None:
-    """A name as written, or `keyword` if only a full stop, width or odd spaces set it apart."""
+def is_error(text: str) -> bool:
+    """Whether a spreadsheet wrote this in place of a value, as #REF! or #N/A."""
+    return bool(re.fullmatch(ERROR, text.strip()))
+
+
+def read_name(text: str, keywords: Sequence[str] = ()) -> str | None:
+    """A name as written, or a keyword if only a full stop, width or odd spaces set it apart."""
     name = tidy(text)
-    if keyword and name.lower() != keyword.lower() and _bare(name) == _bare(keyword):
-        return keyword
-    return name if name and name not in _NO_NAME else None
+    if all(name.lower() != keyword.lower() for keyword in keywords):
+        name = next((keyword for keyword in keywords if _bare(name) == _bare(keyword)), name)
+    return name if name in keywords or (name and name not in _NO_NAME) else None
 
 
 def _bare(name: str) -> str:

@@ -4,7 +4,7 @@ The arms keep one ratio on every booking day, so that they differ in level and n
 Where a bound leaves no room on one side of today's fare, both arms move to the other side.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -25,7 +25,7 @@ class Exemption(Enum):
     )
     NARROW = "The average fares span too little for a test, so it goes beyond their range."
     SHAPE = (
-        "No small change to today's fares both never falls and keeps to the step limit, "
+        "No small change to today's fares keeps to the limits on rises and falls, "
         "so the test keeps their shape."
     )
 
@@ -43,10 +43,10 @@ def arm_fares(
     today: Floats, average_fares: Floats, policy: Policy, analyst: Limits, change_pct: float
 ) -> ArmFares:
     """The arms nearest to today's fares. They are equal where the analyst's rules leave no room."""
-    max_step, change = policy.max_step, np.log1p(change_pct / 100)
+    change = np.log1p(change_pct / 100)
 
     def bounded(floor: float, ceiling: float) -> FareRules:
-        return FareRules(floor, ceiling, max_step).bounded(policy).bounded(analyst)
+        return policy.rules(np.array([floor, ceiling])).bounded(analyst)
 
     rules = bounded(average_fares.min(), average_fares.max())
     spanned = bounded(min(rules.floor, today.min()), max(rules.ceiling, today.max()))
@@ -56,12 +56,12 @@ def arm_fares(
 
     half_gap = min(change, np.log(room.ceiling / room.floor) / 2)
     middle = np.clip(today, room.floor * np.exp(half_gap), room.ceiling * np.exp(-half_gap))
-    middle = _mended(middle, max(max_step - _CENT, 0) * np.exp(-half_gap), change)
+    middle = _mended(middle, _tightened(rules, half_gap, middle.min()), change)
     low, high = middle * np.exp(-half_gap), middle * np.exp(half_gap)
     if not analyst.ladder:
         low, high = (np.clip(arm.round(2), room.floor, room.ceiling) for arm in (low, high))
     elif len(rungs) > 1:
-        low, high = (_mended(arm, max_step, change, rungs) for arm in _snapped(low, high, rungs))
+        low, high = (_mended(arm, rules, change, rungs) for arm in _snapped(low, high, rungs))
     else:
         low = high = today
 
@@ -69,7 +69,7 @@ def arm_fares(
     broken = {
         Exemption.OUTSIDE: spanned != rules and not _within(tested, rules).all(),
         Exemption.NARROW: not _within(tested, spanned).all(),
-        Exemption.SHAPE: not FareRules(0, np.inf, max_step).allow(tested),
+        Exemption.SHAPE: not replace(rules, floor=0, ceiling=np.inf).allow(tested),
     }
     return ArmFares(low, high, frozenset(rule for rule, is_so in broken.items() if is_so))
 
@@ -82,7 +82,7 @@ def _widened(rules: FareRules, hard: FareRules, change: float) -> FareRules:
     floor = min(np.sqrt(rules.floor * rules.ceiling / width), hard.ceiling / width)
     floor = max(np.floor(floor / _CENT) / 100, hard.floor)
     ceiling = min(np.ceil(floor * width / _CENT) / 100, hard.ceiling)
-    return FareRules(floor, ceiling, rules.max_step)
+    return replace(rules, floor=floor, ceiling=ceiling)
 
 
 def _within(fares: Floats, rules: FareRules) -> Bools:
@@ -104,12 +104,24 @@ def _snapped(low: Floats, high: Floats, rungs: Floats) -> tuple[Floats, Floats]:
     return rungs[np.where(same, below, lower)], rungs[np.where(same, below + 1, higher)]
 
 
-def _mended(fares: Floats, max_step: float, limit: float, rungs: Floats | None = None) -> Floats:
-    """Fares that never fall and obey the step, unless that moves a logarithm beyond `limit`."""
+def _tightened(rules: FareRules, half_gap: float, lowest: float) -> FareRules:
+    """Steps for the middle of the arms, such that both arms keep to the rules once rounded."""
+    spare_pct = 200 * _CENT / (lowest * np.exp(-half_gap))
+    return replace(
+        rules,
+        max_step=max(rules.max_step - _CENT, 0) * np.exp(-half_gap),
+        max_step_pct=rules.max_step_pct and max(rules.max_step_pct - spare_pct, 0),
+        max_fall_pct=max(rules.max_fall_pct - spare_pct, 0),
+    )
+
+
+def _mended(fares: Floats, rules: FareRules, limit: float, rungs: Floats | None = None) -> Floats:
+    """Fares that keep to the rules' steps, unless that moves a logarithm beyond `limit`."""
     mended = fares.tolist()
     for day in range(len(mended) - 2, -1, -1):
-        least = mended[day + 1] - max_step
+        least, most = rules.before(float(mended[day + 1]))
         if rungs is not None:
             least = rungs[np.searchsorted(rungs, least - _TOLERANCE)]
-        mended[day] = min(max(mended[day], least), mended[day + 1])
+            most = rungs[np.searchsorted(rungs, most + _TOLERANCE) - 1]
+        mended[day] = min(max(mended[day], least), most)
     return np.array(mended) if np.abs(np.log(mended / fares)).max() <= limit else fares

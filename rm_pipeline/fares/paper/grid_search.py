@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from rm_pipeline.common.arrays import Floats
+from rm_pipeline.fares.best_paths import best_paths
 from rm_pipeline.fares.paper.problem import FareProblem
 from rm_pipeline.fares.rules import FareRules
 
@@ -23,7 +24,7 @@ _ROUNDS = 3
 
 def frontier(problem: FareProblem, start: Floats) -> Floats:
     """(schedules, days): feasible schedules along the frontier, dearest first."""
-    grid, reach = _grid(problem.rules)
+    grid = _grid(problem.rules)
     choice = problem.choice
     demand = problem.daily_demand(grid[:, None]).T
     utility = choice.base_utility[..., None] + choice.fare_slope[..., None] * grid
@@ -39,35 +40,24 @@ def frontier(problem: FareProblem, start: Floats) -> Floats:
         weight = choice.weights / total
         shape = (len(price), *demand.shape)
         value = (weight @ odds).reshape(shape) * grid - ((weight * paid) @ odds).reshape(shape)
-        schedules = grid[_best_paths(value + price[:, None, None] * demand, reach)]
+        value += price[:, None, None] * demand
+        schedules = best_paths(value.swapaxes(0, 1), grid, problem.rules)
     return schedules
 
 
-def _grid(rules: FareRules) -> tuple[Floats, int]:
-    """Ascending fares, and how many of them a schedule may climb in a day."""
-    span = rules.ceiling - rules.floor
-    if rules.max_step * _MAX_GRID_POINTS < span:
-        return np.linspace(rules.floor, rules.ceiling, _MAX_GRID_POINTS), 0
-    step = min(rules.max_step, span)
+def _grid(rules: FareRules) -> Floats:
+    """Ascending fares, a whole number of which make the largest rise."""
+    if rules.max_step_pct is None:
+        return _even_grid(rules.floor, rules.ceiling, rules.max_step)
+    logs = _even_grid(math.log(rules.floor), math.log(rules.ceiling), math.log(rules.most[0]))
+    return np.clip(np.exp(logs), rules.floor, rules.ceiling)
+
+
+def _even_grid(low: float, high: float, max_step: float) -> Floats:
+    span = high - low
+    if max_step * _MAX_GRID_POINTS <= span:
+        return np.linspace(low, high, _MAX_GRID_POINTS)
+    step = min(max_step, span)
     reach = math.ceil(step * _GRID_POINTS / span)
     below_ceiling = np.arange(math.ceil(span * reach / step), -1, -1) * (step / reach)
-    return np.maximum(rules.ceiling - below_ceiling, rules.floor), reach
-
-
-def _best_paths(value: Floats, reach: int) -> np.ndarray:
-    """For each (days, grid) table, the grid indices of the best path that obeys the step rule."""
-    tables, days, points = value.shape
-    # Padding on the left lets every point look `reach` points down.
-    best = np.full((days, tables, reach + points), -np.inf)
-    best[:, :, reach:] = value.transpose(1, 0, 2)
-    windows = np.lib.stride_tricks.sliding_window_view(best, points, axis=-1)
-    for day in range(1, days):
-        best[day, :, reach:] += windows[day - 1].max(axis=1)
-
-    paths = np.empty((tables, days), dtype=np.intp)
-    paths[:, -1] = best[-1, :, reach:].argmax(axis=-1)
-    table = np.arange(tables)
-    for day in range(days - 2, -1, -1):
-        following = paths[:, day + 1]
-        paths[:, day] = following - reach + windows[day, table, :, following].argmax(axis=-1)
-    return paths
+    return np.maximum(high - below_ceiling, low)

@@ -40,8 +40,9 @@ def _ramps(problem: FareProblem, days: int) -> Floats:
     """Plain schedules: flat, or rising as fast as allowed toward departure."""
     rules = problem.rules
     levels = np.linspace(rules.floor, rules.ceiling, 25)[:, None]
-    ramp = rules.max_step * np.arange(1 - days, 1)
-    return np.vstack([levels + 0 * ramp, np.maximum(levels + ramp, rules.floor)])
+    (factor, step), ahead = rules.most, np.arange(1.0 - days, 1)
+    ramps = levels * factor**ahead + step * ahead
+    return np.vstack([levels + 0 * ahead, np.maximum(ramps, rules.floor)])
 
 
 def _hull_bound(problem: FareProblem, hull: Floats) -> tuple[float, int]:
@@ -67,8 +68,13 @@ def polish(problem: FareProblem, start: Floats) -> Floats:
     # In these units both kinds of variable, and the objective, move by about one in a step.
     fare_unit, seat_unit, revenue_unit = rules.ceiling / 30, seats / 30, revenue / 3000
     units = np.append(np.full(days, fare_unit), seat_unit)
-    rises = np.diff(np.eye(days, days + 1), axis=0)
-    limits = np.vstack([rises, -rises, np.zeros(days + 1)])
+    (factor, step), today, tomorrow = (
+        rules.most,
+        np.eye(days - 1, days + 1),
+        np.eye(days - 1, days + 1, 1),
+    )
+    falls, rises = tomorrow - rules.least * today, tomorrow - factor * today
+    limits = np.vstack([falls, -rises, np.zeros(days + 1)])
 
     def loss(x: Floats) -> tuple[float, Floats]:
         fare, gradient = problem.expected_fare_and_gradient(x[:-1] * fare_unit)
@@ -76,9 +82,8 @@ def polish(problem: FareProblem, start: Floats) -> Floats:
         return -sold * fare / revenue_unit, -np.append(sold * gradient, fare) * units / revenue_unit
 
     def slack(x: Floats) -> Floats:
-        rise = rises @ x
         spare = problem.daily_demand(x[:-1] * fare_unit).sum() / seat_unit - x[-1]
-        return np.concatenate([rise, rules.max_step / fare_unit - rise, [spare]])
+        return np.concatenate([falls @ x, step / fare_unit - rises @ x, [spare]])
 
     def slack_gradient(x: Floats) -> Floats:
         selling = problem.daily_demand(x[:-1] * fare_unit) > 0

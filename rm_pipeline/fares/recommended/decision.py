@@ -131,7 +131,7 @@ def _propose(
         fares = best_schedule(
             model.with_draws(_CHOOSING),
             cents,
-            rules.max_step,
+            rules,
             prudence.max_change,
             prudence.caution,
         )
@@ -187,10 +187,15 @@ def _limits(
     """For each weekday, the rule that most plainly stands in the way of a gain, if one does."""
     fares = model.fare[0]
     bounds = f"{rules.floor:.2f} to {rules.ceiling:.2f}"
-    if station.ladder and len(prices) > 1 and np.diff(prices).min() > rules.max_step + 1e-9:
+    if (
+        station.ladder
+        and len(prices) > 1
+        and (np.diff(prices) > rules.largest_rise(prices[:-1]) + 1e-9).all()
+        and not rules.max_fall_pct
+    ):
         return [
-            f"The ladder's price points are more than max_step ({rules.max_step:g}) apart, so only "
-            "one fare for the whole sale is allowed. Add price points or raise max_step."
+            f"The ladder's price points are more than {rules.step_setting} apart, so only "
+            "one fare for the whole sale is allowed. Add price points or raise that limit."
         ] * 7
     if station.ladder:
         return [
@@ -199,11 +204,11 @@ def _limits(
     if rules.ceiling < 1.03 * rules.floor:
         return [f"The bounds ({bounds}) leave no room. Set floor and ceiling."] * 7
     outside = (fares < 0.99 * rules.floor) | (fares > 1.01 * rules.ceiling)
-    steep = np.diff(fares) > 1.5 * rules.max_step
+    steep = np.diff(fares) > 1.5 * rules.largest_rise(fares[:, :-1])
     return [
         f"Today's fares lie outside the bounds ({bounds}). Set floor and ceiling to leave room."
         if outside[weekday].any()
-        else f"Today's fares rise faster than max_step ({rules.max_step:g}) allows. Raise it."
+        else f"Today's fares rise faster than {rules.step_setting} allows. Raise it."
         if steep[weekday].any()
         else None
         for weekday in range(7)

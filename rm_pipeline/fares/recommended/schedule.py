@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rm_pipeline.common.arrays import Floats, Ints, weighted_mean
+from rm_pipeline.fares.best_paths import best_paths
 from rm_pipeline.fares.recommended.revenue import RevenueModel
 from rm_pipeline.fares.rules import FareRules
 
@@ -27,17 +28,26 @@ def price_points(rules: FareRules, ladder: tuple[float, ...], fares: Floats, rea
         return np.zeros(0, dtype=np.int64)
     wanted = [fares.min() * (1 - reach) * 100, fares.max() * (1 + reach) * 100]
     low, high = np.clip(wanted, floor, ceiling).astype(np.int64)
-    spacing, step = max((high - low) // _PRICES, 1), _cents(rules.max_step)
+    spacing = max((high - low) // _PRICES, 1)
+    if fall := _cents(low / 100 * (1 - rules.least)):
+        spacing = max(min(spacing, fall // 2), (high - low) // _MOST_PRICES, 1)
+    step = _cents(rules.largest_rise(low / 100))
     if step * _MOST_PRICES >= high - low and step > 0:
         # A whole number of spacings should make the largest step, so that it can be taken.
         spacing = step // -(-step // spacing)
+        if rules.max_step_pct and step > 2:
+            # Two cents are left for rounding.
+            ratio = np.log1p((step - 2) / low) / (step // spacing)
+            return np.unique(
+                np.append(np.exp(np.arange(np.log(low), np.log(high), ratio)).round(), high)
+            ).astype(np.int64)
     return np.unique(np.append(np.arange(high, low, -spacing), low))
 
 
 def best_schedule(
-    model: RevenueModel, cents: Ints, max_step: float, max_change: float, caution: float
+    model: RevenueModel, cents: Ints, rules: FareRules, max_change: float, caution: float
 ) -> Floats:
-    """(weekdays, days): fares among `cents` that never fall and never rise by over `max_step`.
+    """(weekdays, days): fares among `cents` that keep to the rules' steps.
 
     They maximise mean revenue, less `caution` times the variance that doubt about the elasticity
     gives each day's relative gain. Movers and a limit on seats tie the days together. Each round
@@ -57,10 +67,9 @@ def best_schedule(
     barrier = 100 * scale * (excess + (excess > 0) + 1e-9 * change**2)
     risk = caution * today * model.lost.var(axis=0)
     penalty = risk * change**2
-    sources = _sources(cents, _cents(max_step))
 
     def solve(values: Floats) -> Floats:
-        return np.asarray(prices[_best_path(values - barrier, sources)])
+        return best_paths((values - barrier).transpose(2, 1, 0), prices, rules)
 
     def merit(fares: Floats) -> Floats:
         doubt = (risk * np.log(fares / model.fare[0]) ** 2).sum(axis=-1)
@@ -118,22 +127,3 @@ def _values_near(
 
 def _cents(amount: float) -> int:
     return int(amount * 100 + 1e-7)
-
-
-def _sources(cents: Ints, step: int) -> Ints:
-    """(prices, choices): the prices from which each can be reached in a day."""
-    own, lowest = np.arange(len(cents)), np.searchsorted(cents, cents - step)
-    return np.maximum(own[:, None] - np.arange((own - lowest).max() + 1), lowest[:, None])
-
-
-def _best_path(values: Floats, sources: Ints) -> Ints:
-    """(weekdays, days): the indices of the prices whose values have the largest sum."""
-    totals = values.transpose(2, 0, 1).copy()
-    for day in range(1, len(totals)):
-        totals[day] += totals[day - 1][sources.T].max(axis=0)
-    weekdays = np.arange(totals.shape[2])
-    path = [totals[-1].argmax(axis=0)]
-    for total in totals[-2::-1]:
-        options = sources[path[-1]]
-        path.append(options[weekdays, total[options, weekdays[:, None]].argmax(axis=1)])
-    return np.array(path[::-1]).T

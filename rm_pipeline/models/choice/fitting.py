@@ -1,5 +1,6 @@
 """Fit one month's booking-day models, and lay them out as the `choice_model` table."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -86,7 +87,17 @@ def _model_rows(
         return _no_fit(f"Not used: the fit did not converge in {fit.iterations} iterations.")
     if fit.coefficients.empty:
         return _no_fit("Not fitted: the bookings are too few or too alike to identify any term.")
-    return _fit_rows(fit, terms, absent, remark)
+    closed = {
+        sales.name: (np.flatnonzero(days) + 1).tolist()
+        for sales, days in zip(stations, fit.ruled_out, strict=True)
+        if days.any()
+    }
+    if closed:
+        remark += (
+            f" It gives no passengers to some days without a sale, at {len(closed)} station(s)."
+        )
+    whole = {"closed_days": json.dumps(closed, ensure_ascii=False) if closed else None}
+    return [row | whole for row in _fit_rows(fit, terms, absent, remark)]
 
 
 def _why_absent(term: Term, stations: Sequence[StationSales]) -> str | None:
@@ -130,6 +141,8 @@ def _fit_rows(
     note = "Converged."
     if fit.starts > 1:
         note += f" {fit.starts_at_best} of {fit.starts} starts reached this fit."
+    if fit.design_effect > 1:
+        note += f" Errors allow for parties, of {fit.design_effect:.2f} for the mean passenger."
     if fit.singular:
         note += f" The Hessian is singular, so {len(fit.singular)} terms have no standard error."
     whole = {

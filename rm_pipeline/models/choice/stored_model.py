@@ -1,5 +1,6 @@
 """Turn the stored `choice_model` table back into a model of one station."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -45,6 +46,8 @@ def day_choice(
 
     sales = StationSales.from_frame(station_fares, utility)
     base, slope = _shared_utility(estimates, sales, utility)
+    if pd.notna(closed := choice_model["closed_days"].to_numpy()[used][0]):
+        base[np.array(json.loads(closed).get(sales.name, []), dtype=int) - 1] = -np.inf
     numbers = range(1, int(components[0]) + 1)
     own_advance = np.array([estimates[class_term(ADVANCE, number)] for number in numbers])
     own_advance += estimates[spread_term(ADVANCE)] * np.sort(normal_draws(len(numbers), 1)[:, 0])

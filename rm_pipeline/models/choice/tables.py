@@ -20,7 +20,7 @@ CHOICE_MODEL = described(
     segment=(WHOLE, "The latent class that the term belongs to. Null for all passengers."),
     estimate=(NUMBER, "The coefficient. Null for a dropped term, which counts as zero."),
     std_error=(NUMBER, "The classical standard error. Null if the Hessian is singular."),
-    robust_std_error=(NUMBER, "The sandwich standard error, one passenger an observation."),
+    robust_std_error=(NUMBER, "The sandwich standard error, one party an observation."),
     t_stat=(NUMBER, "The estimate divided by its classical standard error."),
     note=(TEXT, "Why this row has no estimate or no standard error."),
     log_likelihood=(NUMBER, "The model's log-likelihood over all stations."),
@@ -30,6 +30,7 @@ CHOICE_MODEL = described(
     components=(WHOLE, "The number of classes, or of draws. One for the MNL."),
     converged=(pa.bool_(), "Whether the model was fitted and converged. If not, it is not used."),
     model_note=(TEXT, "How the fit went, in words."),
+    closed_days=(TEXT, "JSON: by station, the days that a separated term rules out. Null if none."),
 )
 
 PASSENGER_SEGMENTS = described(

@@ -1,7 +1,7 @@
 """The terms of the booking-day utility, and their values for a station."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -37,6 +37,7 @@ class StationSales:
     bookings: Floats
     fares: Floats
     long_trip: bool
+    party_sizes: Floats
 
     @classmethod
     def from_frame(cls, station_fares: pd.DataFrame, utility: Utility) -> Self:
@@ -54,6 +55,7 @@ class StationSales:
             bookings=station_fares["bookings"].to_numpy(dtype=float)[order],
             fares=station_fares["average_fare"].to_numpy(dtype=float)[order],
             long_trip=bool(pd.notna(minutes) and minutes >= utility.long_trip_minutes),
+            party_sizes=station_fares["party_size"].to_numpy(dtype=float)[order],
         )
 
 
@@ -118,9 +120,11 @@ def booking_problem(
 ) -> ChoiceProblem:
     """One situation a station, one alternative a booking day."""
     values = np.array([[term.values(sales, utility) for term in terms] for sales in stations])
-    return ChoiceProblem.from_counts(
+    problem = ChoiceProblem.from_counts(
         [term.label for term in terms], values.mT, [sales.bookings for sales in stations]
     )
+    sizes = np.array([sales.party_sizes for sales in stations])
+    return replace(problem, party_sizes=sizes) if (sizes > 1).any() else problem
 
 
 def _dummy_name(station: str) -> str:

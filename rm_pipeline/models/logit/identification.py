@@ -1,9 +1,11 @@
 """Find the terms that have no finite, unique estimate, before any fitting."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import scipy
 
-from rm_pipeline.common.arrays import Floats
+from rm_pipeline.common.arrays import Bools, Floats
 from rm_pipeline.models.logit.problem import ChoiceProblem, centred
 
 # Lengths below this, on columns scaled to one, are rounding error.
@@ -12,17 +14,35 @@ _TOLERANCE = 1e-6
 _COLLINEAR = 1e-4
 
 
-def identified(problem: ChoiceProblem) -> tuple[ChoiceProblem, dict[str, str]]:
-    """The problem with only the terms that can be estimated, and why each other was dropped."""
+@dataclass(frozen=True)
+class Identified:
+    """The part of a problem that has a finite, unique estimate."""
+
+    problem: ChoiceProblem
+    """Without the dropped terms, and with the alternatives that they rule out unavailable."""
+    dropped: dict[str, str]
+    """Each with its reason."""
+    original: ChoiceProblem
+
+
+def identified(problem: ChoiceProblem) -> Identified:
+    """Where the likelihood rises for ever, take its limit, in which some alternatives vanish.
+
+    To drop such a term and keep its alternatives would make the other terms explain why nobody
+    chose those.
+    """
     dropped = _collinear_terms(problem)
-    while True:
-        kept = problem.with_terms([term for term in problem.terms if term not in dropped])
-        separated = _separated_term(kept)
-        if separated is None:
-            return kept, dropped
-        dropped[separated] = (
-            "separated: it rules out alternatives that nobody chose, so it has no finite estimate"
-        )
+    kept = problem.with_terms([term for term in problem.terms if term not in dropped])
+    while (ruled_out := _ruled_out(kept)).any():
+        left = kept.available & ~ruled_out
+        kept = replace(kept, available=left, attributes=centred(kept.attributes, left))
+        for term, why in _collinear_terms(kept).items():
+            dropped[term] = (
+                "separated: it rules out alternatives that nobody chose, so it has no finite "
+                f"estimate, and the fit leaves those out. Among the rest it is {why}"
+            )
+        kept = kept.with_terms([term for term in kept.terms if term not in dropped])
+    return Identified(kept, dropped, problem)
 
 
 def _collinear_terms(problem: ChoiceProblem) -> dict[str, str]:
@@ -47,32 +67,32 @@ def _collinear_terms(problem: ChoiceProblem) -> dict[str, str]:
     return dropped
 
 
-def _separated_term(problem: ChoiceProblem) -> str | None:
-    """The last term in a direction along which the likelihood rises for ever, if there is one.
+def _ruled_out(problem: ChoiceProblem) -> Bools:
+    """The alternatives that sink in a direction along which the likelihood rises for ever.
 
     Such a direction keeps a situation's chosen alternatives level with each other, lifts no
     unchosen one above them, and sinks at least one. That is a linear programme.
     """
+    sunk = np.zeros_like(problem.available)
     if not problem.terms:
-        return None
+        return sunk
     scaled = problem.attributes / problem.spread
     chosen = problem.weighted_counts > 0
     level = _null_space(centred(scaled, chosen)[chosen])
     if not level.size:
-        return None
+        return sunk
 
     unchosen = problem.available & ~chosen & chosen.any(axis=1, keepdims=True)
     a_chosen_one = scaled[np.arange(len(scaled)), chosen.argmax(axis=1), None]
     lift = (scaled - a_chosen_one)[unchosen] @ level
     if not lift.size:
-        return None
+        return sunk
     best = scipy.optimize.linprog(
         lift.sum(axis=0), A_ub=lift, b_ub=np.zeros(len(lift)), bounds=(-1, 1)
     )
-    if not best.success or (lift @ best.x).min() > -_TOLERANCE:
-        return None
-    direction = np.abs(level @ best.x)
-    return problem.terms[np.flatnonzero(direction > _TOLERANCE * direction.max())[-1]]
+    if best.success:
+        sunk[unchosen] = lift @ best.x < -_TOLERANCE
+    return sunk
 
 
 def _condensed(matrix: Floats) -> Floats:

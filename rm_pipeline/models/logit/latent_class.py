@@ -1,14 +1,17 @@
 """The latent class logit: a few classes, each with some coefficients of its own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from rm_pipeline.common.arguments import numbers, whole_number
 from rm_pipeline.common.arrays import Floats
+from rm_pipeline.errors import InputError
+from rm_pipeline.models.logit.identification import identified
 from rm_pipeline.models.logit.likelihood import Mixture
-from rm_pipeline.models.logit.mnl import fit_mnl
+from rm_pipeline.models.logit.mnl import fit_identified
 from rm_pipeline.models.logit.newton import climb
-from rm_pipeline.models.logit.problem import ChoiceProblem
+from rm_pipeline.models.logit.problem import ChoiceProblem, checked
 from rm_pipeline.models.logit.result import ChoiceFit, highest, summarise
 
 SHARE = "share"
@@ -37,17 +40,40 @@ def fit_latent_class(
     follow a logit on a constant and on `covariates`, which hold one value a situation. Classes
     that list the same terms come back in rising order of their first coefficient.
     """
-    problem.require(term for own in classes for term in own)
-    pooled = fit_mnl(problem)
-    kept = problem.with_terms(list(pooled.estimates.index))
-    classes = [[term for term in own if term in kept.terms] for own in classes]
-    model = _mixture(kept, classes, covariates or {})
+    if (
+        isinstance(classes, str)
+        or not isinstance(classes, Iterable)
+        or not (classes := list(classes))
+    ):
+        raise InputError("`classes` must have a list of terms for each class, as [[], ['time']].")
+    classes = [checked(problem).require("classes", own) for own in classes]
+    covariates = _checked_covariates(covariates, len(problem.counts))
+    starts, seed = whole_number("starts", starts, 1), whole_number("seed", seed, 0)
+    found = identified(problem)
+    pooled = fit_identified(found)
+    classes = [[term for term in own if term in found.problem.terms] for own in classes]
+    model = _mixture(found.problem, classes, covariates)
     random = np.random.default_rng(seed)
     climbs = [climb(model, _start(model, pooled, random)) for _ in range(starts)]
     best = highest(climbs)
     if best.converged and classes[0] and all(own == classes[0] for own in classes):
         best = climb(model, _in_order(model, best.parameters, len(classes[0])))
-    return summarise(model, best, climbs, pooled.dropped)
+    return summarise(model, best, climbs, found)
+
+
+def _checked_covariates(covariates: object, situations: int) -> dict[str, Floats]:
+    if covariates is None:
+        return {}
+    if not hasattr(covariates, "items"):
+        raise InputError("`covariates` must map each name to its values, one for each situation.")
+    found = {str(name): numbers("covariates", values) for name, values in covariates.items()}
+    for name, values in found.items():
+        if values.shape != (situations,) or not np.isfinite(values).all():
+            raise InputError(
+                f"`covariates` must hold {situations:,} finite values of {name!r}, one for each "
+                f"situation, but has the shape {values.shape} or a missing value."
+            )
+    return found
 
 
 def select_latent_class(

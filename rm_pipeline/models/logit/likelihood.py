@@ -25,6 +25,8 @@ class Derivatives:
     hessian: Floats
     score_products: Floats
     """The sum over people of their weighted scores' outer products, for robust errors."""
+    party_products: Floats
+    """The same over parties."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class _Block:
     available: Bools
     weights: Floats
     covariates: Floats
+    party_sizes: Floats
 
 
 @dataclass(frozen=True)
@@ -78,12 +81,13 @@ class Mixture:
         """The derivatives at a point where the log-likelihood is finite."""
         parts = (self._block_derivatives(parameters, block) for block in self._blocks)
         size = len(parameters)
-        gradient, hessian, products = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
+        gradient, (hessian, alone, together) = np.zeros(size), np.zeros((3, size, size))
         for part in parts:
             gradient += part.gradient
             hessian += part.hessian
-            products += part.score_products
-        return Derivatives(gradient, hessian, products)
+            alone += part.score_products
+            together += part.party_products
+        return Derivatives(gradient, hessian, alone, together)
 
     def log_odds(self, parameters: Floats) -> Floats:
         """(components, covariates): the share coefficients, with zeros for the first component."""
@@ -100,6 +104,7 @@ class Mixture:
             problem.available,
             problem.weights,
             self.covariates,
+            np.ones(problem.counts.shape) if problem.party_sizes is None else problem.party_sizes,
         )
         situations, alternatives = problem.counts.shape
         step = max(1, _BLOCK_SIZE // (alternatives * max(self.loadings.shape)))
@@ -146,10 +151,15 @@ class Mixture:
             scores = np.concatenate([scores, posterior @ slopes], axis=2)
 
         weighted = scores * block.counts[..., None]
+        squared = weighted * block.weights[:, None, None]
+        alone = together = _products(squared, scores)
+        if self.problem.party_sizes is not None:
+            together = _products(squared * block.party_sizes[..., None], scores)
         return Derivatives(
             gradient=weighted.sum(axis=(0, 1)),
             hessian=curvature - _products(weighted, scores),
-            score_products=_products(weighted * block.weights[:, None, None], scores),
+            score_products=alone,
+            party_products=together,
         )
 
     def _attribute_products(self, block: _Block, residuals: Floats) -> Floats:

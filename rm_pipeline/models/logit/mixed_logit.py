@@ -6,12 +6,14 @@ from statistics import NormalDist
 
 import numpy as np
 
+from rm_pipeline.common.arguments import whole_number
 from rm_pipeline.common.arrays import Floats
 from rm_pipeline.errors import InputError
+from rm_pipeline.models.logit.identification import identified
 from rm_pipeline.models.logit.likelihood import Mixture
-from rm_pipeline.models.logit.mnl import fit_mnl
+from rm_pipeline.models.logit.mnl import fit_identified
 from rm_pipeline.models.logit.newton import climb
-from rm_pipeline.models.logit.problem import ChoiceProblem
+from rm_pipeline.models.logit.problem import ChoiceProblem, checked
 from rm_pipeline.models.logit.result import ChoiceFit, highest, summarise
 
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29)
@@ -28,7 +30,7 @@ def normal_draws(count: int, dimensions: int) -> Floats:
     Every margin is then symmetric and as even as it can be, however few the draws.
     """
     if dimensions > len(_PRIMES):
-        raise InputError(f"At most {len(_PRIMES)} terms can be random. Fix the others.")
+        raise InputError(f"`random_terms` can name at most {len(_PRIMES)}. Fix the others.")
     quantiles = np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)])
     draws = np.empty((count, dimensions))
     for dimension, base in enumerate(_PRIMES[:dimensions]):
@@ -49,9 +51,12 @@ def fit_mixed_logit(
 
     Each choice is a different person's, and all share one set of draws.
     """
-    problem.require(random_terms)
-    pooled = fit_mnl(problem)
-    kept = problem.with_terms(list(pooled.estimates.index))
+    random_terms = checked(problem).require("random_terms", random_terms)
+    # Fewer draws cannot move each random term apart from the others and from the means.
+    draws = whole_number("draws", draws, len(random_terms) + 1)
+    starts, seed = whole_number("starts", starts, 1), whole_number("seed", seed, 0)
+    found = identified(problem)
+    kept, pooled = found.problem, fit_identified(found)
     varying = [term for term in random_terms if term in kept.terms]
     fixed = len(kept.terms)
     model = Mixture(
@@ -72,4 +77,4 @@ def fit_mixed_logit(
     if (signs < 0).any():
         model = replace(model, loadings=model.loadings * signs)
         best = climb(model, best.parameters * signs, max_iterations=0)
-    return summarise(model, best, climbs, pooled.dropped)
+    return summarise(model, best, climbs, found)

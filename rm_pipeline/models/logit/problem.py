@@ -1,12 +1,13 @@
 """The data of a discrete choice problem."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rm_pipeline.common import arguments
 from rm_pipeline.common.arrays import Bools, Floats
 from rm_pipeline.errors import InputError
 
@@ -29,6 +30,8 @@ class ChoiceProblem:
     """(situations, alternatives)."""
     weights: Floats
     """(situations,): the sampling weight of each person in the situation."""
+    party_sizes: Floats | None = None
+    """(situations, alternatives): the mean size of a person's party, where some chose together."""
 
     @classmethod
     def from_counts(
@@ -39,20 +42,36 @@ class ChoiceProblem:
         available: ArrayLike = True,
         weights: ArrayLike = 1.0,
     ) -> Self:
-        """A problem from the number of people who chose each alternative."""
-        values, chosen = np.asarray(attributes, dtype=float), np.asarray(counts, dtype=float)
+        """A problem from the number of people who chose each alternative.
+
+        `weights` count only by their ratios: they are scaled to a mean of one a person.
+        """
+        terms = arguments.names("terms", terms)
+        values, chosen = (
+            arguments.numbers("attributes", attributes),
+            arguments.numbers("counts", counts),
+        )
         if chosen.ndim != 2 or values.shape != (*chosen.shape, len(terms)):
             raise InputError(
-                f"Attributes of shape {values.shape} do not match counts of shape {chosen.shape} "
-                f"and {len(terms)} terms. Give them as (situations, alternatives, terms)."
+                f"`attributes` of shape {values.shape} do not match `counts` of shape "
+                f"{chosen.shape} and {len(terms)} `terms`. "
+                "Give them as (situations, alternatives, terms)."
             )
-        offered = np.broadcast_to(np.asarray(available, dtype=bool), chosen.shape)
-        weight = np.broadcast_to(np.asarray(weights, dtype=float), len(chosen))
-        problem = cls(
-            tuple(terms), np.where(offered[..., None], values, 0), chosen, offered, weight
+        marks = arguments.spread_to(
+            "available", available, chosen.shape, "(situations, alternatives)"
         )
+        if not (marks >= 0).all():
+            raise InputError(
+                "`available` must be true or false, or 1 or 0, and has a missing value. "
+                "Where a pivot left a gap, fill it with 0."
+            )
+        offered = marks > 0
+        weight = arguments.spread_to("weights", weights, chosen.shape[:1], "one for each situation")
+        problem = cls(terms, np.where(offered[..., None], values, 0), chosen, offered, weight)
         problem._check()
-        return replace(problem, attributes=centred(problem.attributes, offered))
+        weight = weight / weight.max()
+        weight *= chosen[weight > 0].sum() / (weight @ chosen.sum(axis=1))
+        return replace(problem, attributes=centred(problem.attributes, offered), weights=weight)
 
     @classmethod
     def from_choices(
@@ -64,15 +83,31 @@ class ChoiceProblem:
         weights: ArrayLike = 1.0,
     ) -> Self:
         """A problem with one person a situation; `chosen` numbers the alternatives from zero."""
-        counts = np.asarray(chosen)[:, None] == np.arange(np.shape(attributes)[1])
+        shape, picks = (
+            arguments.numbers("attributes", attributes).shape,
+            arguments.numbers("chosen", chosen),
+        )
+        if len(shape) != 3 or picks.shape != shape[:1]:
+            raise InputError(
+                f"`attributes` of shape {shape} do not match `chosen` of shape {picks.shape}. "
+                "Give (people, alternatives, terms), and one choice a person."
+            )
+        counts = picks[:, None] == np.arange(shape[1])
         if not counts.any(axis=1).all():
-            raise InputError(f"Every choice must be a whole number below {counts.shape[1]}.")
+            raise InputError(f"Every choice in `chosen` must be a whole number below {shape[1]}.")
         return cls.from_counts(terms, attributes, counts, available, weights)
 
     @property
     def weighted_counts(self) -> Floats:
         """(situations, alternatives): each cell's weight in the log-likelihood."""
         return self.counts * self.weights[:, None]
+
+    @property
+    def design_effect(self) -> float:
+        """How many people tell as much as one who chose alone."""
+        if self.party_sizes is None:
+            return 1.0
+        return float(np.average(self.party_sizes, weights=self.weighted_counts))
 
     @property
     def spread(self) -> Floats:
@@ -90,18 +125,26 @@ class ChoiceProblem:
         attributes = np.ascontiguousarray(self.attributes[..., columns])
         return replace(self, terms=tuple(terms), attributes=attributes)
 
-    def require(self, terms: Iterable[str]) -> None:
-        """Refuse a model that names a term which the problem does not have."""
-        if unknown := sorted(set(terms) - set(self.terms)):
-            raise InputError(f"There is no term {unknown[0]!r}. Use one of {list(self.terms)}.")
+    def require(self, argument: str, terms: object) -> tuple[str, ...]:
+        """The names in a model's argument, unless one is no term of the problem."""
+        named = arguments.names(argument, terms)
+        if unknown := [term for term in named if term not in self.terms]:
+            raise InputError(
+                f"There is no term {unknown[0]!r}, which `{argument}` names. "
+                f"Use one of {list(self.terms)}."
+            )
+        return named
 
     def _check(self) -> None:
         amounts = np.append(self.counts, self.weights)
         faults = {
-            "Two terms have one name. Rename one.": len(set(self.terms)) < len(self.terms),
-            "An available alternative has a missing or infinite attribute. Fill it in, or mark "
-            "the alternative unavailable.": not np.isfinite(self.attributes).all(),
-            "Counts and weights must be finite and not negative.": not np.all(
+            "`attributes` has a value beyond 1e100. Use other units, and not a large number for "
+            "an unavailable alternative.": (
+                np.abs(self.attributes[np.isfinite(self.attributes)]) > 1e100
+            ).any(),
+            "An available alternative has a missing or infinite value in `attributes`. Fill it in, "
+            "or mark the alternative unavailable.": not np.isfinite(self.attributes).all(),
+            "`counts` and `weights` must be finite and not negative.": not np.all(
                 np.isfinite(amounts) & (amounts >= 0)
             ),
             "An unavailable alternative was chosen. Mark it available, or remove the choice.": (
@@ -126,3 +169,13 @@ def centred(attributes: Floats, among: Bools) -> Floats:
     shifted = (attributes - first) * marked
     size = np.maximum(marked.sum(axis=1, keepdims=True), 1)
     return (shifted - shifted.sum(axis=1, keepdims=True) / size) * marked
+
+
+def checked(problem: object) -> ChoiceProblem:
+    """A fitting function's first argument."""
+    if not isinstance(problem, ChoiceProblem):
+        raise InputError(
+            f"`problem` is a {type(problem).__name__}. Build it with ChoiceProblem.from_choices "
+            "or ChoiceProblem.from_counts."
+        )
+    return problem

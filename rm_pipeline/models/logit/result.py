@@ -1,12 +1,13 @@
 """A fitted choice model, with its standard errors and diagnostics."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Floats
+from rm_pipeline.common.arrays import Bools, Floats, ratio
+from rm_pipeline.models.logit.identification import Identified
 from rm_pipeline.models.logit.likelihood import Mixture
 from rm_pipeline.models.logit.newton import FLAT, Summit
 
@@ -26,7 +27,7 @@ class ChoiceFit:
     rho_squared: float
     """Against equal shares."""
     observations: float
-    """The weighted number of choices."""
+    """The number of choices that have a weight."""
     components: int
     """One for an MNL; else the number of classes or of draws."""
     converged: bool
@@ -34,6 +35,10 @@ class ChoiceFit:
     starts: int
     starts_at_best: int
     """How many starts reached this log-likelihood."""
+    ruled_out: Bools = field(default_factory=lambda: np.zeros((0, 0), dtype=bool))
+    """(situations, alternatives): those that a separated term gives no chance of being chosen."""
+    design_effect: float = 1.0
+    """How many of the choices tell as much as an independent one."""
 
     @property
     def estimates(self) -> pd.Series:
@@ -48,7 +53,8 @@ class ChoiceFit:
     @property
     def bic(self) -> float:
         """The Bayesian information criterion. Lower is better."""
-        return float(len(self.coefficients) * np.log(self.observations) - 2 * self.log_likelihood)
+        penalty = len(self.coefficients) * np.log(self.observations / self.design_effect)
+        return float(penalty - 2 * self.log_likelihood / self.design_effect)
 
 
 def highest(summits: Iterable[Summit]) -> Summit:
@@ -56,19 +62,17 @@ def highest(summits: Iterable[Summit]) -> Summit:
     return max(summits, key=lambda summit: (summit.converged, summit.log_likelihood))
 
 
-def summarise(
-    model: Mixture, best: Summit, climbs: list[Summit], dropped: Mapping[str, str]
-) -> ChoiceFit:
+def summarise(model: Mixture, best: Summit, climbs: list[Summit], found: Identified) -> ChoiceFit:
     """The result at `best`, which was chosen from `climbs`."""
     classical, robust = _standard_errors(best, model.scales)
     heights = np.array([climb.log_likelihood for climb in climbs])
-    equal_shares = model.problem.equal_shares_log_likelihood
+    equal_shares = found.original.equal_shares_log_likelihood
     return ChoiceFit(
         coefficients=pd.DataFrame(
             {"estimate": best.parameters, "std_error": classical, "robust_std_error": robust},
             index=list(model.names),
         ),
-        dropped=dropped,
+        dropped=found.dropped,
         log_likelihood=best.log_likelihood,
         rho_squared=1 - best.log_likelihood / equal_shares if equal_shares else 0.0,
         observations=float(model.problem.weighted_counts.sum()),
@@ -77,20 +81,29 @@ def summarise(
         iterations=highest(climbs).iterations,
         starts=len(climbs),
         starts_at_best=int(np.isclose(heights, best.log_likelihood, 0, _SAME_HEIGHT).sum()),
+        ruled_out=found.original.available & ~found.problem.available,
+        design_effect=model.problem.design_effect,
     )
 
 
 def _standard_errors(summit: Summit, scales: Floats) -> tuple[Floats, Floats]:
-    """Classical and sandwich errors; NaN for parameters that move along a flat direction."""
+    """Classical and sandwich errors; NaN for parameters that move along a flat direction.
+
+    The sandwich takes a party as one observation, and the classical error grows by as much as that
+    makes the sandwich grow.
+    """
     if not summit.converged:
         return np.full(len(scales), np.nan), np.full(len(scales), np.nan)
     units = np.outer(scales, scales)
     curvature, axes = np.linalg.eigh(-summit.derivatives.hessian / units)
     flat = curvature <= 100 * FLAT * max(curvature.max(initial=0), 1)
     covariance = (axes[:, ~flat] / curvature[~flat]) @ axes[:, ~flat].T / units
-    sandwich = covariance @ summit.derivatives.score_products @ covariance
+    alone, together = (
+        (covariance @ products @ covariance).diagonal().clip(min=0)
+        for products in (summit.derivatives.score_products, summit.derivatives.party_products)
+    )
     unknown = np.linalg.norm(axes[:, flat], axis=1) > 1e-3
     return (
-        np.sqrt(np.where(unknown, np.nan, covariance.diagonal())),
-        np.sqrt(np.where(unknown, np.nan, sandwich.diagonal().clip(min=0))),
+        np.sqrt(np.where(unknown, np.nan, covariance.diagonal() * ratio(together, alone, 1))),
+        np.sqrt(np.where(unknown, np.nan, together)),
     )

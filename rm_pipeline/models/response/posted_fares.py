@@ -48,7 +48,8 @@ def estimate_posted_fares(
     were paid are on average below those that were posted. `party` is the typical number of
     passengers who book together, and so tell the fare only once.
     """
-    precision = np.maximum(panel.bookings / party, np.minimum(panel.bookings, 1)) / panel.noise
+    seen = np.maximum(panel.bookings / party, np.minimum(panel.bookings, 1))
+    precision = np.minimum(seen, panel.parties) / panel.noise
     weight = precision / (1 + 0.003 * precision)
     reaction = np.zeros_like(precision)
     for sweep in range(2):

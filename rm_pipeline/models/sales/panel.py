@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Bools, Floats, Ints, weighted_mean
+from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio, weighted_mean
 from rm_pipeline.models.sales.blocks import Blocks
 from rm_pipeline.models.sales.fare_mix import FareMix, separate_mix
 
@@ -35,6 +35,8 @@ class Panel:
     exposure: Floats
     """The share of the cell's booking days that the extracts cover."""
     bookings: Floats
+    parties: Floats
+    """How many single passengers would tell as much of the fare as the cell's parties."""
     early_bookings: Floats
     """(stations, dates): bookings made before the horizon."""
     revenue: Floats
@@ -108,6 +110,7 @@ def build_panel(
     paid = within["mean_log_fare"].to_numpy(dtype=float) - change[station, departure, day]
     mix, offset = separate_mix(within, cell, paid)
     bookings = total(count)
+    parties = ratio(bookings**2, total(within["party_squares"].to_numpy(dtype=float)))
     log_fare = total(count * (paid - offset)) / np.maximum(bookings, 1)
     scatter = (paid - offset - log_fare.ravel()[cell]) ** 2 + within["log_fare_variance"].to_numpy()
     covered = _covered_days(dates, blocks.horizon, first_reservation, span.last_reservation)
@@ -118,12 +121,15 @@ def build_panel(
         blocks=blocks,
         exposure=exposure * _in_service(bookings.sum(axis=2))[..., None],
         bookings=bookings,
+        parties=parties,
         early_bookings=_early_bookings(cells, stations, dates),
         revenue=total(
             within["revenue"].to_numpy(dtype=float) / np.exp(change[station, departure, day])
         ),
         log_fare=log_fare,
-        noise=_passenger_noise(total(count * scatter), bookings, mix.parameters),
+        noise=_passenger_noise(
+            total(count * scatter), bookings - ratio(bookings, parties), mix.parameters
+        ),
         test_change=blocks.mean(change),
         facts=_facts(facts, stations, dates),
         mix=mix,
@@ -171,9 +177,9 @@ def _early_bookings(cells: pd.DataFrame, stations: list[str], dates: pd.Datetime
     return totals
 
 
-def _passenger_noise(squares: Floats, bookings: Floats, parameters: int) -> Floats:
+def _passenger_noise(squares: Floats, freedom: Floats, parameters: int) -> Floats:
     """Variance within cells, by station and block, each pulled toward the pooled pattern."""
-    freedom = np.maximum(bookings - 1, 0).sum(axis=1, keepdims=True)
+    freedom = freedom.sum(axis=1, keepdims=True)
     freedom *= max(1 - parameters / max(freedom.sum(), 1), 0.5)
     squares = squares.sum(axis=1, keepdims=True)
     pull, tiny = 30.0, 1e-7

@@ -33,6 +33,7 @@ raw_bookings = Step(
     "supersede an earlier file's.",
     {"raw_bookings": tables.RAW_BOOKINGS},
     _split_extracts,
+    settings=("origin",),
     counts_every_row=True,
 )
 

@@ -120,8 +120,8 @@ def test_damage_inside_a_parquet_file_is_bad_input(tmp_path):
 
 def test_what_is_no_table_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
-        archive.writestr("a.csv", table())
-    with pytest.raises(InputError, match="unpack it"):
+        archive.writestr("[Content_Types].xml", "<Types/>")
+    with pytest.raises(InputError, match="no workbook"):
         read(tmp_path / "a.zip")
     with pytest.raises(InputError, match="not text, Parquet or a workbook"):
         read(bytes(range(256)) * 9)

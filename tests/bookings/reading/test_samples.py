@@ -8,7 +8,8 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from rm_pipeline.bookings.reading.extract import Reading, read_extract
+from rm_pipeline.bookings.reading.extract import read_extract
+from rm_pipeline.bookings.reading.parsed import Reading
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings
 from rm_pipeline.settings.loading import load_settings
@@ -24,6 +25,8 @@ def clean():
 
 def test_the_clean_file(clean):
     assert clean.rows[2] == {
+        "passengers": None,
+        "train": None,
         "reservation_id": "A102",
         "origin": "WAS",
         "destination": "BOS",
@@ -93,7 +96,8 @@ def test_the_stored_types_do_not_depend_on_the_file(tmp_path):
         for name in ("rows", "rejected")
     }
     assert types == {
-        "rows": "VARCHAR " * 5 + "DATE DATE TIME TIME DECIMAL(18,4) DECIMAL(18,4) BOOLEAN DATE",
+        "rows": "VARCHAR " * 5
+        + "DATE DATE TIME TIME DECIMAL(18,4) DECIMAL(18,4) BOOLEAN DATE INTEGER VARCHAR",
         "rejected": "BIGINT VARCHAR VARCHAR",
     }
 

@@ -150,7 +150,9 @@ def test_the_optimiser_matches_exhaustive_search(capacity):
         ],
         axis=0,
     )
-    found = model.revenue(best_schedule(model, prices * 100, 12, 0.9, 0)).mean(axis=0)
+    found = model.revenue(best_schedule(model, prices * 100, FareRules(0, 999, 12), 0.9, 0)).mean(
+        axis=0
+    )
     assert found == pytest.approx(best, rel=1e-3)
 
 
@@ -159,7 +161,7 @@ def test_a_gradient_search_cannot_improve_a_whole_schedule(capacity):
     response = studied(Toy(elasticity=-1.1, movers=2.5)).responses["S0"]
     model = RevenueModel.of(response, capacity).with_draws(slice(12))
     rules = FareRules(85, 150, 5)
-    found = best_schedule(model, price_points(rules, (), model.fare, 0.9), 5, 0.9, 0)
+    found = best_schedule(model, price_points(rules, (), model.fare, 0.9), rules, 0.9, 0)
 
     def revenue(fares):
         return model.revenue(fares[0]).mean(axis=0)[None]

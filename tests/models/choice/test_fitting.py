@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rm_pipeline.errors import InputError
+from rm_pipeline.evidence.choice_validation import validate_choice
 from rm_pipeline.models.choice.fitting import MODELS, fit_choice_models
 from rm_pipeline.models.choice.segments import describe_segments
 from rm_pipeline.models.choice.stored_model import day_choice
@@ -34,13 +35,12 @@ def mnl(month, settings=PAPER):
 
 
 def rebuilt_log_likelihood(table, model, month, settings=PAPER):
-    return sum(
-        rows.bookings
-        @ day_choice(table, model, rows, parameters.utility(settings)).log_shares(
-            rows.average_fare.to_numpy()
-        )
-        for _, rows in month.groupby("station")
-    )
+    total = 0
+    for _, rows in month.groupby("station"):
+        choice = day_choice(table, model, rows, parameters.utility(settings))
+        logs, sold = choice.log_shares(rows.average_fare.to_numpy()), rows.bookings.to_numpy()
+        total += sold[sold > 0] @ logs[sold > 0]
+    return total
 
 
 @pytest.fixture(scope="module")
@@ -234,3 +234,20 @@ def test_any_month_gives_a_usable_model_or_a_reason(
     for model, rows in table[table.converged].groupby("model"):
         rebuilt = rebuilt_log_likelihood(table, model, month, settings)
         assert rebuilt == pytest.approx(rows.log_likelihood.iloc[0])
+
+
+def test_a_station_that_goes_on_sale_late_bends_nothing_and_gets_no_early_passengers():
+    curve = np.round(400 * np.exp(-0.05 * np.arange(31)[::-1]))
+    late = markets.station_frame("PHL", curve * (np.arange(31) >= 11), 80.0)
+    month = pd.concat([markets.station_frame("AAA", curve, 80.0), late])
+    table = fitted_models(month)
+    estimates = table.query("model == 'mnl'").groupby("term").estimate
+    assert estimates.first()["advance"] == pytest.approx(-0.05, abs=1e-3)
+    assert estimates.get_group("PHL").abs().max() < 0.01
+    for model in MODELS:
+        shares = day_choice(table, model, late, UTILITY).shares(np.full(31, 80.0))
+        assert shares == pytest.approx(late.bookings / late.bookings.sum(), rel=0.02, abs=0)
+
+    scores, _ = validate_choice(table, late, late.assign(bookings=curve), UTILITY)
+    assert np.isfinite(scores.log_likelihood_per_booking).all()
+    assert "11 booking days had a sale" in scores.note[0]

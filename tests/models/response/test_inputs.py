@@ -11,7 +11,7 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 from rm_pipeline.bookings.reading.extract import read_extract
-from rm_pipeline.bookings.tables import SALES_CELLS
+from rm_pipeline.bookings.tables import RAW_BOOKINGS, SALES_CELLS
 from rm_pipeline.common.months import dates_of
 from rm_pipeline.evidence.backtest.recommended import recommended_backtest
 from rm_pipeline.fares.recommended.decision import decide
@@ -47,7 +47,8 @@ def read_public(path, settings, folder):
     read_extract(path, settings, folder)
     rows = pd.read_parquet(folder / "rows.parquet", dtype_backend="pyarrow")
     month = rows["departure_date"].astype(str).str[:7]
-    return rows.assign(month=month, station=rows["destination"], superseded=False)
+    rows = rows.assign(month=month, station=rows["destination"], superseded=False)
+    return rows.assign(**dict.fromkeys(name for name in RAW_BOOKINGS.names if name not in rows))
 
 
 @hypothesis_settings(max_examples=40, phases=[Phase.generate])

@@ -1,0 +1,1 @@
+"""A first configuration, from what an extract shows. Only `rm-pipeline init` guesses."""

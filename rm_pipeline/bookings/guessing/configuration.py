@@ -1,0 +1,211 @@
+"""Read an extract with the guessed columns, and draw the other settings from its rows."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import duckdb
+
+from rm_pipeline.bookings.formats.containers import Member, tables_in
+from rm_pipeline.bookings.formats.opening import open_file
+from rm_pipeline.bookings.guessing.columns import LIKELY_HEADERS, guess_columns
+from rm_pipeline.bookings.guessing.guess import Guess, Guesses, as_toml
+from rm_pipeline.bookings.reading.distinct_values import distinct_values
+from rm_pipeline.bookings.reading.extract import read_extract
+from rm_pipeline.bookings.reading.first_rows import first_rows
+from rm_pipeline.bookings.reading.parsed import ROWS, Reading
+from rm_pipeline.bookings.values.amounts import currency_in
+from rm_pipeline.bookings.values.instants import is_in_utc
+from rm_pipeline.bookings.values.text import tidy
+from rm_pipeline.common.wording import shown, with_counts
+from rm_pipeline.errors import AmbiguityError, InputError
+from rm_pipeline.settings import Settings
+from rm_pipeline.settings.extract import ExtractSettings
+from rm_pipeline.storage.sql import connect, is_one_of, parquet_scan
+
+# The paper's step of $5 is about this much of an Acela fare.
+_STEP_PCT = 3
+_HORIZONS, _SHARE_WITHIN = (31, 61, 91, 121), 0.6
+_QUESTIONS = {
+    "date_order": 'The dates fit several orders: "dmy", "mdy" or "ymd".',
+    "decimal_mark": 'The amounts fit both "." and ",".',
+    "encoding": "The text is not UTF-8, and fits several code pages. Check the names' accents.",
+    "sheet": "Several sheets hold bookings, and one is read.",
+    "timezone": 'Some times are in UTC. Name the railway\'s own zone, such as "Europe/London".',
+}
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A configuration file's text."""
+
+    text: str
+    guesses: int
+    fault: str | None
+    """Why the extract cannot yet be read with it, if it cannot."""
+
+
+def draft_configuration(path: Path) -> Draft:
+    """The settings that this extract suggests."""
+    columns, extract, currency = _look(path)
+    tables = {"": Guesses(), "extract": extract, "extract.columns": columns}
+    fault = None
+    with (
+        TemporaryDirectory(prefix="rm-pipeline-") as name,
+        connect(Path(name) / "spill") as connection,
+    ):
+        try:
+            reading = _read(path, extract, columns, Path(name))
+        except InputError as error:
+            fault = str(error)
+        else:
+            connection.execute(f"CREATE TEMP VIEW rows AS FROM {parquet_scan([Path(name) / ROWS])}")
+            drawn = _from_rows(connection, reading, currency)
+            tables = {
+                table: tables.get(table, {}) | drawn.get(table, {}) for table in tables | drawn
+            }
+    head = (
+        f"# Settings for extracts such as {shown(path.name)}. docs/settings.md has them all.\n"
+        "# Confirm or mend each line that is marked as a guess.\n\n"
+    )
+    unsure = sum(not guess.sure for guesses in tables.values() for guess in guesses.values())
+    return Draft(head + as_toml(tables), unsure, fault)
+
+
+def _look(path: Path) -> tuple[Guesses, Guesses, str | None]:
+    """The columns, the reading settings that they call for, and any currency that is named."""
+    with tables_in(path) as (members, _):
+        try:
+            return _look_at(members[0], {})
+        except AmbiguityError as question:
+            return _look_at(members[0], _answer(question))
+
+
+def _look_at(member: Member, extract: Guesses) -> tuple[Guesses, Guesses, str | None]:
+    settings = ExtractSettings.model_validate(
+        {name: guess.value for name, guess in extract.items()}
+    )
+    with open_file(member, LIKELY_HEADERS, settings) as file:
+        table = file.table
+        if not table.rows:
+            file.account.check_share(0)
+        sample = first_rows(file)
+        columns = guess_columns(
+            table.header,
+            sample,
+            lambda at: distinct_values(file.connection, table.relation, {"c": f"c{at}"})["c"],
+        )
+    cells = {
+        name: sample[at]
+        for name, guess in columns.items()
+        for at, header in enumerate(table.header)
+        if tidy(header) == guess.value
+    }
+    if any(
+        is_in_utc(text)
+        for name in cells
+        if name.endswith(("_date", "_time"))
+        for text in cells[name]
+    ):
+        extract["timezone"] = Guess("UTC", _QUESTIONS["timezone"])
+    if "passengers" in columns:
+        extract["fare_is"] = Guess("per_party")
+    named = [
+        text
+        for at, header in enumerate(table.header)
+        if "currency" in header.lower()
+        for text, _ in sample[at].most_common(1)
+    ]
+    texts = [*named, *list(cells.get("fare", ()))[:1], str(columns["fare"].value)]
+    return columns, extract, next(filter(None, map(currency_in, texts)), None)
+
+
+def _answer(question: AmbiguityError) -> Guesses:
+    return {question.setting: Guess(question.likeliest, _QUESTIONS[question.setting])}
+
+
+def _read(path: Path, extract: Guesses, columns: Guesses, folder: Path) -> Reading:
+    """Each question that the reader asks gets its likeliest answer, which enters `extract`."""
+    if missing := [name for name, guess in columns.items() if guess.value == ""]:
+        raise InputError(f"{path}: no column seems to hold {', '.join(missing)}.")
+    while True:
+        given = {name: guess.value for name, guess in extract.items()}
+        given["columns"] = {name: guess.value for name, guess in columns.items()}
+        try:
+            return read_extract(path, Settings.model_validate({"extract": given}), folder)
+        except AmbiguityError as question:
+            if question.setting in extract:
+                raise
+            extract |= _answer(question)
+
+
+def _from_rows(
+    connection: duckdb.DuckDBPyConnection, reading: Reading, currency: str | None
+) -> dict[str, Guesses]:
+    top, within = Guesses(), "fare > 0 AND cancelled IS NOT TRUE"
+
+    def counts(column: str) -> dict[str, int]:
+        query = f"SELECT {column}, count(*) FROM rows WHERE {within} GROUP BY 1 ORDER BY 2 DESC, 1"
+        return dict(connection.execute(query).fetchall())
+
+    for name, what in ("origin", "Origins"), ("fare_class", "Classes from there"):
+        if not (seen := counts(name)):
+            return {}
+        several = '\nOne is priced. A list, as ["A", "B"], counts several as one.' * (len(seen) > 1)
+        top[name] = Guess(
+            next(iter(seen)), f"{what}, by sales: {with_counts(seen)}.{several}", len(seen) == 1
+        )
+        within += f" AND {is_one_of(name, [next(iter(seen))])}"
+    top["currency"] = Guess(
+        currency or "USD", "Reports name it. Nothing is converted.", bool(currency)
+    )
+
+    shares = ", ".join(
+        f"avg((departure_date - reservation_date < {days})::int)" for days in _HORIZONS
+    )
+    (inside,) = connection.execute(f"SELECT {shares} FROM rows WHERE {within}").fetchall()
+    at = next((at for at, share in enumerate(inside) if share >= _SHARE_WITHIN), len(inside) - 1)
+    remark = f"The booking days that are priced. {inside[at]:.0%} of these sales lie within them."
+    top["horizon"] = Guess(_HORIZONS[at], remark, at == 0)
+
+    extract = _whose_fare(connection) if "passengers" in reading.columns else {}
+    each = (
+        "fare / coalesce(passengers, 1)"
+        if extract and extract["fare_is"].value == "per_party"
+        else "fare"
+    )
+    (((low, middle, high),),) = connection.execute(
+        f"SELECT quantile_cont(({each})::double, [0.05, 0.5, 0.95]) FROM rows WHERE {within}"
+    ).fetchall()
+    step = (
+        f"The median fare is {middle:,.2f}, and nine in ten lie from {low:,.2f} to {high:,.2f}.\n"
+        "Set floor and ceiling to bound new fares. By default they keep to the month's averages.\n"
+        "The largest rise from one booking day to the next: "
+        f"{middle * _STEP_PCT / 100:,.2f} on the median fare."
+    )
+    fares = {"max_step_pct": Guess(_STEP_PCT, step), "max_fall_pct": Guess(0, "The largest fall.")}
+    destinations = counts("destination")
+    remark = (
+        f"Destinations: {with_counts(destinations)}.\nThe busiest get booking curves of their own."
+    )
+    choice = {"station_dummies": Guess(list(destinations)[:3], remark, sure=True)}
+    return {"": top, "extract": extract, "fares": fares, "choice": choice}
+
+
+def _whose_fare(connection: duckdb.DuckDBPyConnection) -> Guesses:
+    """On one trip, a party's fare grows with its size, and a passenger's does not."""
+    trip = "OVER (PARTITION BY origin, destination, fare_class)"
+    ((slope,),) = connection.execute(
+        f"SELECT sum(y * x) / nullif(sum(x * x), 0) "
+        f"FROM (SELECT ln(fare) - avg(ln(fare)) {trip} AS y, "
+        f"ln(passengers) - avg(ln(passengers)) {trip} AS x "
+        "FROM rows WHERE fare > 0 AND passengers > 0)"
+    ).fetchall()
+    grows = slope is None or slope > 0.5
+    evidence = (
+        "Nothing shows which."
+        if slope is None
+        else f"Larger parties' rows have {'higher' if grows else 'much the same'} fares."
+    )
+    remark = f'Whose fare a row holds: "per_party" or "per_passenger". {evidence}'
+    return {"fare_is": Guess("per_party" if grows else "per_passenger", remark)}

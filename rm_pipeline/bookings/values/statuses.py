@@ -1,0 +1,84 @@
+"""What the words of a status column are likely to mean. Only the settings decide what they do."""
+
+import re
+from collections.abc import Iterable
+
+from rm_pipeline.bookings.values.text import fold, is_blank, words_of
+
+MOST_STATUSES = 50
+"""A column with more different values is no status, unless it is named as one."""
+
+_CANCELLED = re.compile(
+    r"\b(?:cancell?(?:ed|ation|ad[oa]|at[oa])?|cancl?d?|canx|cxl?d|cxl|cnl|cncl|cxx|xxl|xx"
+    r"|void(?:ed)?|storn(?:o|iert|ierung)|annul+(?:ee?|at[oa]|ed|ation|iert)|anulad[oa]"
+    r"|geannuleerd|avbokad|anulowan[aey]|отмен\w*)\b|取消|キャンセル"
+)
+_PERHAPS = re.compile(
+    r"\b(?:refund(?:ed)?|rfnd|no ?show|expired|deleted|failed|declined|rejected|revers(?:ed|al)"
+    r"|chargeback|erstattet|rembourse|reembolsado)\b"
+)
+_QUALIFIED = re.compile(
+    r"\b(?:not|non|no(?! ?show)|nicht|free|partial(?:ly)?|part|fee|request(?:ed)?)\b"
+)
+_STANDING = re.compile(
+    r"(?:re)?(?:confirm|book|ticket|issu|complet|travell?|board|reserv|chang|exchang|amend|modifi)"
+    r"(?:e|ed)?|ok|hk|cnf|conf|active|valid|paid|sold|sale|used|flown|open|new|live|normal"
+    r"|check(?:ed)?(?:in|out)|notcancell?ed|bestatigt|gebucht|confirmad[oa]|confermat[oa]"
+)
+_RUNNING = {"ontime", "delayed", "late", "early", "diverted"}
+_STATUS_HEADER = re.compile(r"status|\bstate\b|estado|statut|stato\b|\betat\b")
+_TRAIN_HEADER = re.compile(r"\b(?:journey|train|service|flight|running|operat\w+)\b")
+_FLAG_HEADER = re.compile(
+    r"(?:is|was|booking|ticket|reservation)?"
+    r"(?:cancell?(?:ed|ation)?|cxl|canx|void(?:ed)?|refunded|storno|storniert|annule|anulad[oa])"
+    r"(?:flag|flg|ind|indicator|yn)?"
+)
+
+
+def says_cancelled(text: str) -> bool:
+    """Whether a status can hardly mean anything else."""
+    words = words_of(text)
+    return len(words) <= 40 and bool(_CANCELLED.search(words)) and not _QUALIFIED.search(words)
+
+
+def may_be_cancelled(text: str) -> bool:
+    """Whether it is one that some operators count as cancelled, such as refunded or no-show."""
+    words = words_of(text)
+    return len(words) <= 40 and bool(_PERHAPS.search(words)) and not _QUALIFIED.search(words)
+
+
+def is_off(text: str) -> bool:
+    """Whether it is of either of those kinds."""
+    return says_cancelled(text) or may_be_cancelled(text)
+
+
+def says_standing(text: str) -> bool:
+    """Whether it says that the booking stands, or says nothing."""
+    word = words_of(text).replace(" ", "")
+    return is_blank(text) or word in _RUNNING or bool(_STANDING.fullmatch(word))
+
+
+def names_a_status(header: str) -> bool:
+    """Whether a column is named as a status."""
+    return bool(_STATUS_HEADER.search(words_of(header)))
+
+
+def names_a_cancellation(header: str) -> bool:
+    """Whether a yes in a column of this name would mean cancelled."""
+    return bool(_FLAG_HEADER.fullmatch(words_of(header).replace(" ", "")))
+
+
+def may_be_a_status(header: str, values: Iterable[str]) -> bool:
+    """Whether a column's name, or some of its values, suggest that it says what became of a row."""
+    if names_a_status(header) or names_a_cancellation(header):
+        return True
+    filled = [text for text in values if not is_blank(text)]
+    return len(filled) <= MOST_STATUSES and any(is_off(t) or says_standing(t) for t in filled)
+
+
+def is_the_trains(header: str, values: Iterable[str]) -> bool:
+    """Whether a status says how the train ran, and not what became of the booking."""
+    seen = [text for text in values if not is_blank(text)]
+    if any(fold(text) in _RUNNING for text in seen):
+        return True
+    return bool(_TRAIN_HEADER.search(words_of(header))) and not any(map(says_standing, seen))
