@@ -13,7 +13,7 @@ select
         when fare < 0 and refunded is not null then 'refund'
         when cancelled then 'cancelled'
         when fare < 0 then 'unmatched_refund'
-        when fare < 0.0001 * passengers or fare = 0 then 'no_fare'
+        when if(passengers > 1, fare < 0.0001 * passengers, fare = 0) then 'no_fare'
         else 'kept'
     end as outcome
 from bookings

@@ -17,8 +17,8 @@ select
     departure_time,
     -- A train that arrives after midnight has an earlier clock time than at departure.
     ((date_diff('minute', departure_time, arrival_time) + 1440) % 1440)::integer as travel_minutes,
-    if(refund_date is null and fare > 0, fare - coalesce(refunded, 0), fare)::decimal(18, 4) as fare,
-    (fare - coalesce(refunded, 0))::decimal(18, 4) as net_fare,
+    if(refunded is null, fare, (fare - refunded)::decimal(18, 4)) as net_fare,
+    if(refunded > 0 and refund_date is null, net_fare, fare) as fare,
     refunded,
     (abs(coalesce(passengers, 1)) - coalesce(refunded_passengers, 0))::integer as passengers,
     accommodation_charge,

@@ -62,7 +62,7 @@ class Conversion:
         # A filter that is pushed below the conversions would have them all computed twice.
         connection.execute("SET disabled_optimizers = 'filter_pushdown'")
         # Ids never repeat, so give up early on a dictionary of them.
-        options = "WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 2048"
+        options = "WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 2048, COMPRESSION lz4"
         copy = f"COPY ({self.good_rows(relation)}) TO {literal(target)} ({options})"
         return connection.execute(copy).fetchall()[0][0]
 

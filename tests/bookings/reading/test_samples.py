@@ -43,7 +43,12 @@ def test_the_clean_file(clean):
     }
     assert clean.column("reservation_id") == [f"A{number}" for number in range(100, 116)]
     assert sum(clean.column("fare")) == 3755
-    assert set(clean.rows[0]) - set(clean.reading.columns) == {"fare_plan", "cancellation_date"}
+    assert set(clean.rows[0]) - set(clean.reading.columns) == {
+        "fare_plan",
+        "cancellation_date",
+        "passengers",
+        "train",
+    }
     assert Reading.model_validate_json(clean.reading.model_dump_json()) == clean.reading
 
 
