@@ -11,7 +11,6 @@ from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
 
-import duckdb
 import pandas as pd
 import pytest
 
@@ -25,6 +24,7 @@ from rm_pipeline.pipeline.steps import STEPS, TABLES
 from rm_pipeline.pipeline.workers.base import LocalWorkers
 from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import Market
+from rm_pipeline.storage.connections import connect
 
 ROOT = Path(__file__).parents[1]
 EXTRACTS = ROOT / "tests" / "data" / "extracts"
@@ -84,7 +84,8 @@ def simulate(folder, months=("2009-03", "2009-04"), stations=3, scale=0.1):
 def table(out, name):
     files = f"{out}/{name}/*/*/*.parquet"
     query = "FROM read_parquet(?, hive_partitioning = true, hive_types_autocast = false)"
-    return duckdb.connect().execute(query, [files]).df()
+    with connect() as connection:
+        return connection.execute(query, [files]).df()
 
 
 def summary(out, month):

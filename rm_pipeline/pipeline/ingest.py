@@ -22,8 +22,9 @@ from rm_pipeline.pipeline.upgrade import open_archive, read_archive
 from rm_pipeline.pipeline.workers.base import Workers
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.atomic import flush, put_in_place
+from rm_pipeline.storage.connections import connect
 from rm_pipeline.storage.memo import Memo
-from rm_pipeline.storage.sql import Warehouse, connect, literal, parquet_scan
+from rm_pipeline.storage.sql import Warehouse, literal, parquet_scan
 from rm_pipeline.storage.store import Store
 from rm_pipeline.storage.version import digest
 

@@ -1,9 +1,9 @@
 """Run the SELECT files of `dbt_like_sql/` on an in-memory DuckDB connection."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
-from types import TracebackType
 from typing import Any, Self
 
 import duckdb
@@ -11,6 +11,7 @@ from jinja2 import StrictUndefined, Template
 
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings
+from rm_pipeline.storage.connections import connect
 
 # A wheel holds the SQL beside this module; a checkout holds it at the top.
 _PACKAGED = Path(__file__).parent / "dbt_like_sql"
@@ -67,19 +68,6 @@ def require_zone(connection: duckdb.DuckDBPyConnection, zone: str, remedy: str) 
         raise InputError(f"the time zone {zone!r} is unknown. {remedy}") from None
 
 
-def connect(spill_folder: Path | None = None) -> duckdb.DuckDBPyConnection:
-    """An in-memory connection with bounded memory that downloads and prints nothing."""
-    connection = duckdb.connect(
-        config={
-            "memory_limit": "1GB",
-            "temp_directory": str(spill_folder or ""),
-            "autoinstall_known_extensions": False,
-        }
-    )
-    connection.execute("SET enable_progress_bar = false")
-    return connection
-
-
 @cache
 def _template(name: str) -> Template:
     (path,) = SQL_FOLDER.glob(f"*/{name}.sql")
@@ -117,20 +105,16 @@ class Warehouse:
     """
 
     def __init__(self, settings: Settings, spill_folder: Path | None = None) -> None:
-        self.connection = connect(spill_folder)
+        self._stack = ExitStack()
+        self.connection = self._stack.enter_context(connect(spill_folder))
         self._sources: dict[str, str] = {}
         self._settings = settings
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        self.connection.close()
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
 
     def source(self, name: str, select: str) -> None:
         """Let `ref(name)` mean this SELECT."""

@@ -50,6 +50,7 @@ def running(process):
         return False
 
 
+@pytest.mark.slow
 def test_a_run_killed_again_and_again_ends_as_an_undisturbed_one(undisturbed, tmp_path):
     for moment in ".state/scratch/*/*", "reservations/*/*", "fare_schedule/*/*":
         with start(undisturbed, tmp_path) as run:

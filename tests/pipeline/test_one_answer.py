@@ -119,7 +119,7 @@ def histories(until, quick, in_all):
 
 
 @pytest.mark.parametrize(
-    ("until", "seed"), histories("report", 1, 8) + histories("reservations", 3, 20)
+    ("until", "seed"), histories("report", 0, 8) + histories("reservations", 1, 20)
 )
 def test_any_history_ends_as_one_clean_run(tmp_path, until, seed):
     history = Housekeeping(tmp_path, f"{until} {seed}", until)

@@ -12,8 +12,9 @@ from rm_pipeline.bookings.reading.extract import read_extract
 from rm_pipeline.bookings.reading.parsed import REJECTED, ROWS, Reading
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings
+from rm_pipeline.storage.connections import connect
 from rm_pipeline.storage.memo import file_state
-from rm_pipeline.storage.sql import connect, parquet_scan
+from rm_pipeline.storage.sql import parquet_scan
 
 # Files that are copied together get their times in no particular order.
 _SECONDS_OF_ONE_DELIVERY = 2

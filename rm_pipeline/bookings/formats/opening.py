@@ -19,7 +19,7 @@ from rm_pipeline.bookings.formats.table import Table, damaged
 from rm_pipeline.bookings.formats.web_table import open_web_table, stated_encoding
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings.extract import ExtractSettings
-from rm_pipeline.storage.sql import connect
+from rm_pipeline.storage.connections import connect
 
 _DECODING_ERRORS = (
     duckdb.Error,

@@ -21,7 +21,8 @@ from rm_pipeline.common.wording import shown, with_counts
 from rm_pipeline.errors import AmbiguityError, InputError
 from rm_pipeline.settings import Settings
 from rm_pipeline.settings.extract import ExtractSettings
-from rm_pipeline.storage.sql import connect, is_one_of, parquet_scan
+from rm_pipeline.storage.connections import connect
+from rm_pipeline.storage.sql import is_one_of, parquet_scan
 
 # The paper's step of $5 is about this much of an Acela fare.
 _STEP_PCT = 3

@@ -11,7 +11,8 @@ from rm_pipeline.bookings.reading.columns import COLUMNS
 from rm_pipeline.bookings.reading.parsed import REJECTED, ROWS, Reading
 from rm_pipeline.common.wording import shown
 from rm_pipeline.errors import InputError
-from rm_pipeline.storage.sql import connect, literal, parquet_scan
+from rm_pipeline.storage.connections import connect
+from rm_pipeline.storage.sql import literal, parquet_scan
 
 
 def join_members(

@@ -32,6 +32,7 @@ def dask(*arguments):
             process.kill()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_tables_even_when_a_worker_is_killed(undisturbed, tmp_path):
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
