@@ -10,6 +10,7 @@ from tests.orchestration.server import Server, started
 from tests.support import ROOT, cli_process, free_port, summary, table
 
 
+@pytest.mark.slow
 def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory"]
     subprocess.run([*build, tmp_path], cwd=ROOT, check=True, capture_output=True)

@@ -48,7 +48,8 @@ def stations_frame(rows: Sequence[Row] | pd.DataFrame, schema: pa.Schema) -> pd.
 
 def padded(table: pa.Table, schema: pa.Schema) -> pa.Table:
     """The table with those of the schema's columns that it lacks, as nulls."""
+    present = set(table.column_names)
     for column in schema:
-        if column.name not in table.column_names:
+        if column.name not in present:
             table = table.append_column(column.name, pa.nulls(len(table), column.type))
     return table

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from rm_pipeline.common.frames import padded
 from rm_pipeline.errors import DamagedFileError
 from rm_pipeline.storage.partitions import Partition
 
@@ -105,8 +106,11 @@ def _read(path: Path) -> pa.Table:
 
 
 def read_frame(files: Mapping[Partition, Path], schema: pa.Schema) -> pd.DataFrame:
-    """Partitions of a table as one frame, with `month` and `station`, and money as floats."""
-    tables = [_read(path) for path in files.values()]
+    """Partitions of a table as one frame, with `month` and `station`, and money as floats.
+
+    A column that is newer than a partition is null there.
+    """
+    tables = [padded(_read(path), schema) for path in files.values()]
     table = pa.concat_tables(tables).combine_chunks() if tables else schema.empty_table()
     rows = np.repeat(np.arange(len(tables)), [len(part) for part in tables])
     columns = {

@@ -44,7 +44,6 @@ def test_outside_facts_are_used_when_present_and_noted_when_missing(tmp_path):
     assert list(computed) == [
         "sales_model",
         "price_test_plan",
-        "price_test_result",
         "price_response",
         "fare_schedule",
         "backtest",

@@ -110,6 +110,7 @@ def test_a_write_that_the_system_refuses_exits_with_1_and_changes_nothing(rerunn
     assert stored_bytes(rerunnable.out) == before
 
 
+@pytest.mark.slow
 def test_two_runs_on_one_folder_both_finish_with_the_right_results(undisturbed, tmp_path):
     with start(undisturbed, tmp_path) as one, start(undisturbed, tmp_path) as other:
         assert (one.wait(), other.wait()) == (0, 0)

@@ -17,6 +17,7 @@ def test_the_uk_set_runs_to_reports_that_change_nothing(public_data, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_hotel_set_is_cleaned_whole_and_two_of_its_months_run_to_reports(public_data, tmp_path):
     settings = load_settings(ROOT / "examples" / "hotel.toml")
     extracts = [public_data / "hotel_bookings.csv.gz"]

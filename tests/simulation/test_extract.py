@@ -66,9 +66,9 @@ def test_a_market_too_small_to_sell_gives_an_empty_extract():
     ("arguments", "message"),
     [
         ({"kind": "dmeo", "seed": 1}, "Choose from demo"),
-        ({"kind": "demo", "seed": -1}, "seed -1"),
-        ({"kind": "demo", "seed": 1, "scale": float("nan")}, "scale nan"),
-        ({"kind": "demo", "seed": 1, "stations": 0}, "0 stations"),
+        ({"kind": "demo", "seed": -1}, "`seed` .* -1"),
+        ({"kind": "demo", "seed": 1, "scale": float("nan")}, "`scale` .* nan"),
+        ({"kind": "demo", "seed": 1, "stations": 0}, "`stations` .* 0"),
         ({"kind": "demo", "seed": 1, "first_month": "March"}, "like 2009-03"),
     ],
 )

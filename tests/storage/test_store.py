@@ -11,8 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.bookings.tables import RESERVATIONS
 from rm_pipeline.errors import InputError
-from rm_pipeline.storage.partitions import station_key
+from rm_pipeline.storage.parquet import read_frame
+from rm_pipeline.storage.partitions import Partition, station_key
 from rm_pipeline.storage.published import offers
 from rm_pipeline.storage.store import FORMAT_VERSION, Store
 from tests.support import ROOT, cli, run_steps, summary, table, write_extract
@@ -113,7 +115,8 @@ def test_a_migration_that_is_cut_short_starts_again(tmp_path, monkeypatch, faili
         patch.setattr(Path, "replace", cut_short)
         run_steps([], out)
     run_steps([], out, until="reservations")
-    assert table(out, "reservations").equals(table(RELEASED, "reservations"))
+    before = table(RELEASED, "reservations")
+    assert table(out, "reservations")[before.columns].equals(before)
     assert len(offers(Store(out), "2009-03", "fares.csv")) == 1
 
 
@@ -122,8 +125,16 @@ def test_a_month_that_format_1_had_replaced_stays_replaced(tmp_path):
     out = shutil.copytree(RELEASED.with_name("format-1-replaced"), tmp_path / "out")
     before = table(out, "reservations")
     run_steps([], out, until="reservations")
-    assert table(out, "reservations").equals(before)
+    assert table(out, "reservations")[before.columns].equals(before)
     assert before.groupby("month").fare.sum().to_dict() == {"2009-03": 70, "2009-04": 200}
+
+
+def test_partitions_of_two_releases_are_read_together(upgraded):
+    old, new = Partition("2009-03", "NYP"), Partition("2009-04", "NYP")
+    files = {old: Store(RELEASED).table_file("reservations", old)}
+    assert list(read_frame(files, RESERVATIONS))[2:] == RESERVATIONS.names
+    files[new] = Store(upgraded).table_file("reservations", new)
+    assert read_frame(files, RESERVATIONS).groupby("month").party_size.count().tolist() == [0, 1]
 
 
 def test_status_reads_a_folder_of_format_1_and_leaves_it_so(tmp_path):

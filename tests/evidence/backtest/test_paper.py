@@ -58,7 +58,14 @@ def test_every_row_is_counted_under_the_first_rule_that_removes_it(out):
     assert summary(out, "2009-03")["rows"] == {
         "raw": 22,
         "kept": 16,
-        "removed": {"cancelled": 1, "no_fare": 2, "other_class": 1, "other_origin": 2},
+        "passengers": 16,
+        "removed": {
+            "cancelled": 1,
+            "no_fare": 1,
+            "unmatched_refund": 1,
+            "other_class": 1,
+            "other_origin": 2,
+        },
         "rejected_in_input_files": 0,
     }
     assert len(table(out, "raw_bookings")) == table(out, "row_accounting").rows.sum() == 27
