@@ -18,6 +18,8 @@ sums as (
         hour(departure_time)::integer as departure_hour,
         count(*) as bookings,
         sum(party_size)::bigint as party_squares,
+        min(log_fare) as lowest_log_fare,
+        max(log_fare) as highest_log_fare,
         sum(fare)::decimal(18, 4) as revenue,
         sum((log_fare * 1e12)::bigint)::double / 1e12 as logs,
         sum((log_fare * log_fare * 1e12)::bigint)::double / 1e12 as squares
@@ -26,9 +28,11 @@ sums as (
 )
 
 select
-    * exclude (logs, squares, party_squares),
+    * exclude (logs, squares, party_squares, lowest_log_fare, highest_log_fare),
     logs / bookings as mean_log_fare,
     greatest(round(squares / bookings - (logs / bookings) ** 2, 9), 0) as log_fare_variance,
-    party_squares
+    party_squares,
+    lowest_log_fare,
+    highest_log_fare
 from sums
 order by all

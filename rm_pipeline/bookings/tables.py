@@ -105,6 +105,8 @@ SALES_CELLS = described(
     mean_log_fare=(NUMBER, "The mean of the logarithms of their fares."),
     log_fare_variance=(NUMBER, "The variance of those logarithms."),
     party_squares=(COUNT, "The sum of the squared sizes of their parties."),
+    lowest_log_fare=(NUMBER, "The logarithm of their lowest fare."),
+    highest_log_fare=(NUMBER, "That of their highest."),
 )
 
 CANCELLATION_CELLS = described(

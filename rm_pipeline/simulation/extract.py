@@ -21,9 +21,11 @@ class _Row(IntEnum):
     FIRST_CLASS = 2
     OTHER_ORIGIN = 3
     NO_FARE = 4
+    SPECIAL_FARE = 5
 
 
 _PER_KEPT = {_Row.FIRST_CLASS: 0.07, _Row.OTHER_ORIGIN: 0.052, _Row.NO_FARE: 0.008}
+_SPECIAL_DATES, _SPECIAL_SHARE = 10, 0.3
 _CANCELLING_ODDS = 0.03 + 0.037 * np.sqrt(DAYS_AHEAD)
 _OTHER_ORIGINS = ("NCR", "ALX")
 _PEAK_HOURS = np.array([6, 7, 8, 15, 16, 17, 18])
@@ -46,6 +48,7 @@ def sample_extract(
     ahead[day == 0] += rng.geometric(1 / _MEAN_DAYS_BEFORE_HORIZON, (day == 0).sum()) - 1
     departure = dates.to_numpy().astype("datetime64[D]")[date]
     fare = posted[station, date, day] * network.products.factors[product] * (row != _Row.NO_FARE)
+    fare[row == _Row.SPECIAL_FARE] *= network.spec.special_fare or 1
     leaves = 60 * _hours(np.array(network.products.peak), product, rng)
     arrives = (leaves + network.minutes.astype(int)[station]) % 1440
     # Cancellations bunch toward departure.
@@ -87,6 +90,9 @@ def _row_counts(
     odds = _CANCELLING_ODDS[:, None] * [plan.cancelling for plan in network.products.plans]
     cancelled = rng.poisson(buyers * odds * on_sale[..., None])
     others = [rng.poisson(buyers * share) for share in _PER_KEPT.values()]
+    if network.spec.special_fare:
+        party, chosen = network.spec.special_party, rng.permutation(sold.shape[1]) < _SPECIAL_DATES
+        others.append(party * rng.poisson(buyers * chosen[:, None, None] * _SPECIAL_SHARE / party))
     return np.stack([kept, cancelled, *others], axis=-1)
 
 

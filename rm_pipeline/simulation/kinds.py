@@ -51,6 +51,10 @@ class MarketSpec:
     """The share added to the posted fare on peak trains."""
     shows_fare_plan: bool = True
     """Whether the extract has the `fare_plan` column."""
+    special_fare: float | None = None
+    """On ten dates, 30% more passengers pay this share of the fare. No schedule moves them."""
+    special_party: int = 1
+    """How many of those book together."""
 
 
 MARKETS: Mapping[str, MarketSpec] = MappingProxyType(
@@ -116,6 +120,18 @@ MARKETS: Mapping[str, MarketSpec] = MappingProxyType(
         "competitor": MarketSpec(
             "A competitor's fare and events move demand, and the operator follows both.",
             competitor=True,
+        ),
+        "relief_trains": MarketSpec(
+            "Fares never move, and on ten dates a relief train sells more seats at a lower fare.",
+            weekday_premium=0.0,
+            fare_noise=0.0,
+            timing_noise=0.0,
+            special_fare=0.8,
+        ),
+        "school_parties": MarketSpec(
+            "On ten dates, parties of 15 travel at half fare, and nothing in the extract says so.",
+            special_fare=0.5,
+            special_party=15,
         ),
     }
 )

@@ -20,6 +20,8 @@ _CHOOSING, _JUDGING = slice(0, 48), slice(48, DRAWS)
 _LEAST_GAIN = 0.001
 # The standard error of a gain from the model's form, as shares of revenue and of the gain.
 _MISFIT_OF_REVENUE, _MISFIT_OF_GAIN = 0.003, 0.15
+# Without a price test, a larger gain or a stronger elasticity is likelier a fault of the data.
+_MOST_GAIN, _STRONGEST = 0.2, -3.0
 _RUN_A_TEST = "Run a price test to measure it."
 
 
@@ -140,7 +142,7 @@ def _propose(
         shares = gain / np.maximum(current.mean(axis=0), 1e-12)
         confidence = _required(response, prudence.confidence)
         verdicts = [
-            _verdict(share, limit, confidence)
+            _out_of_proportion(share, response) or _verdict(share, limit, confidence)
             for share, limit in zip(shares.T, limits, strict=True)
         ]
     for weekday in np.flatnonzero(all_frozen):
@@ -162,6 +164,18 @@ def _with_misfit(gain: Floats, current: Floats, response: StationResponse) -> Fl
     misfit = response.response_draws["misfit"].to_numpy()[_JUDGING, None]
     size = np.hypot(_MISFIT_OF_REVENUE * current.mean(axis=0), _MISFIT_OF_GAIN * gain.mean(axis=0))
     return np.asarray(gain + size * (misfit - misfit.mean()))
+
+
+def _out_of_proportion(gain: Floats, response: StationResponse) -> tuple[str, str] | None:
+    """The hold on a claim that only a price test could make credible."""
+    overall = response.price_response.iloc[0]
+    if overall["tested"] or (gain.mean() <= _MOST_GAIN and overall["elasticity"] >= _STRONGEST):
+        return None
+    return "hold", (
+        f"The data suggest an elasticity of {overall['elasticity']:.1f} and a gain of "
+        f"{gain.mean():+z.0%}, which is out of all proportion: extra sales at a special fare look "
+        f"the same. {_RUN_A_TEST}"
+    )
 
 
 def _verdict(gain: Floats, limit: str | None, confidence: float) -> tuple[str, str]:

@@ -37,7 +37,13 @@ def nothing_sold(periods: Periods) -> pd.DataFrame:
     """The table of a station whose bookings were all made before the horizon."""
     basis = f"Nothing was sold within the horizon of {periods[-1][1]} days."
     return price_response(
-        None, pd.DataFrame(), periods, prior_share=1.0, identified_by=basis, findings=""
+        None,
+        pd.DataFrame(),
+        periods,
+        prior_share=1.0,
+        identified_by=basis,
+        findings="",
+        tested=False,
     )
 
 

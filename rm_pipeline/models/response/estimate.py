@@ -62,6 +62,7 @@ def estimate_response(
             periods,
             prior_share=posterior.unresolved if posterior else 1.0,
             identified_by=basis.words,
+            tested=bool(basis.confirmed),
             findings=" ".join([*notes, own["findings"]]),
         )
         seats = own["seats"].reshape(7, DRAWS)

@@ -31,6 +31,8 @@ class Basis:
     from_history: bool
     from_test: bool
     words: str
+    confirmed: bool = False
+    """Whether the price tests are precise enough to stand on their own."""
 
 
 def identify(months: pd.DataFrame, observed: Floats, tested: Floats) -> Basis:
@@ -43,9 +45,9 @@ def identify(months: pd.DataFrame, observed: Floats, tested: Floats) -> Basis:
     test = f"A randomised price test (standard error {max(precision, 1e-12) ** -0.5:.2f})"
     if obstacle is None:
         words = _sources(months) + (f" {test} adds to that." if precision else "")
-        return Basis(True, bool(precision), words)
+        return Basis(True, bool(precision), words, precision >= _TEST_ERROR**-2)
     if precision >= _TEST_ERROR**-2:
-        return Basis(False, True, f"{test} alone measures the response. {obstacle}")
+        return Basis(False, True, f"{test} alone measures the response. {obstacle}", True)
     so_far = f" {test} is not yet precise enough." if precision else ""
     return Basis(False, False, obstacle + so_far)
 

@@ -80,6 +80,11 @@ def _findings(fit: MonthFit, station: int, curve: pd.DataFrame, capacity: float 
             f"{sold_out} of {fit.panel.running[station].sum()} departures sold out; "
             "their last days are not read as low demand."
         )
+    if set_aside := fit.panel.set_aside[station].sum():
+        notes.append(
+            f"On {set_aside} departures some passengers paid other fares beside the ordinary one, "
+            "as parties or on a relief train; those are not used."
+        )
     if not capacity:
         notes.append(_seats(curve))
     if (plan := fit.panel.mix.standard_plan) is not None:

@@ -48,6 +48,10 @@ PRICE_RESPONSE = described(
     identified=(pa.bool_(), "Whether the data measure the response. If not, it is null."),
     identified_by=(TEXT, "The variation in fares that measures it, or why there is none."),
     findings=(TEXT, "What was detected: reaction, sell-outs, discounts, facts used."),
+    tested=(
+        pa.bool_(),
+        "Whether a price test measures it too, with a standard error of 0.5 or less.",
+    ),
 )
 
 DEMAND_CURVE = described(

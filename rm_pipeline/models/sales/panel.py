@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio, weighted_mean
+from rm_pipeline.common.arrays import Bools, Floats, Ints, weighted_mean
 from rm_pipeline.models.sales.blocks import Blocks
-from rm_pipeline.models.sales.fare_mix import FareMix, separate_mix
+from rm_pipeline.models.sales.cell_fares import CellFares
+from rm_pipeline.models.sales.fare_mix import FareMix
+from rm_pipeline.models.sales.other_buyers import with_other_buyers
 
 # Expected bookings above which a date with none at all is taken to have had no service.
 _NO_SERVICE = 8.0
@@ -44,6 +46,8 @@ class Panel:
     """The mean log fare, net of fare plan, hour and any price test. Zero where nothing sold."""
     noise: Floats
     """(stations, 1, blocks): the variance of one passenger's log fare around the posted one."""
+    set_aside: Bools
+    """(stations, dates): the departures that count as unseen, because other people bought."""
     test_change: Floats
     """The log change that a price test made to the fare."""
     facts: dict[str, Floats]
@@ -102,37 +106,31 @@ def build_panel(
     shape = (*daily[:2], len(blocks))
     cell = np.ravel_multi_index((station, departure, blocks.of_day[day]), shape)
 
-    def total(values: Floats) -> Floats:
-        return np.bincount(cell, values, np.prod(shape)).reshape(shape).astype(float)
-
-    count = within["bookings"].to_numpy(dtype=float)
     change = _test_changes(changes, stations, dates, daily)
-    paid = within["mean_log_fare"].to_numpy(dtype=float) - change[station, departure, day]
-    mix, offset = separate_mix(within, cell, paid)
-    bookings = total(count)
-    parties = ratio(bookings**2, total(within["party_squares"].to_numpy(dtype=float)))
-    log_fare = total(count * (paid - offset)) / np.maximum(bookings, 1)
-    scatter = (paid - offset - log_fare.ravel()[cell]) ** 2 + within["log_fare_variance"].to_numpy()
+    shift, weekday = change[station, departure, day], dates.day_of_week.to_numpy()
+    # Other buyers would bend the effects of the hours, which are many, so those come afterwards.
+    by_plan = CellFares.of(within.assign(departure_hour=np.nan), cell, shape, shift)
+    set_aside = with_other_buyers(by_plan, weekday)
+    kept = ~set_aside[station, departure]
+    fares = CellFares.of(within[kept], cell[kept], shape, shift[kept])
     covered = _covered_days(dates, blocks.horizon, first_reservation, span.last_reservation)
-    exposure = np.maximum(blocks.mean(covered), (bookings > 0) / blocks.widths)
+    exposure = np.maximum(blocks.mean(covered), (fares.bookings > 0) / blocks.widths)
+    seen = _in_service(by_plan.bookings.sum(axis=2)) & ~set_aside
     return Panel(
         stations=stations,
         dates=dates,
         blocks=blocks,
-        exposure=exposure * _in_service(bookings.sum(axis=2))[..., None],
-        bookings=bookings,
-        parties=parties,
-        early_bookings=_early_bookings(cells, stations, dates),
-        revenue=total(
-            within["revenue"].to_numpy(dtype=float) / np.exp(change[station, departure, day])
-        ),
-        log_fare=log_fare,
-        noise=_passenger_noise(
-            total(count * scatter), bookings - ratio(bookings, parties), mix.parameters
-        ),
+        exposure=exposure * seen[..., None],
+        bookings=fares.bookings,
+        parties=fares.parties,
+        early_bookings=_early_bookings(cells, stations, dates) * ~set_aside,
+        revenue=fares.revenue,
+        log_fare=fares.mean,
+        noise=fares.noise,
+        set_aside=set_aside,
         test_change=blocks.mean(change),
         facts=_facts(facts, stations, dates),
-        mix=mix,
+        mix=fares.mix,
     )
 
 
@@ -175,18 +173,6 @@ def _early_bookings(cells: pd.DataFrame, stations: list[str], dates: pd.Datetime
     totals = np.zeros((len(stations), len(dates)))
     np.add.at(totals, (station[known], departure[known]), early["bookings"].to_numpy(float)[known])
     return totals
-
-
-def _passenger_noise(squares: Floats, freedom: Floats, parameters: int) -> Floats:
-    """Variance within cells, by station and block, each pulled toward the pooled pattern."""
-    freedom = freedom.sum(axis=1, keepdims=True)
-    freedom *= max(1 - parameters / max(freedom.sum(), 1), 0.5)
-    squares = squares.sum(axis=1, keepdims=True)
-    pull, tiny = 30.0, 1e-7
-    overall = squares.sum() / max(freedom.sum(), 1) + tiny
-    block = (squares.sum(axis=0) + pull * overall) / (freedom.sum(axis=0) + pull)
-    station = ((squares / block).sum(axis=2) + pull) / (freedom.sum(axis=2) + pull)
-    return np.asarray((squares + 3 * pull * block * station[..., None]) / (freedom + 3 * pull))
 
 
 def _test_changes(
