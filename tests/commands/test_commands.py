@@ -50,6 +50,7 @@ def test_a_runs_results_are_in_dagsters_records_and_a_rerun_adds_no_run(rerunnab
         assert [each.is_success for each in instance.get_runs()] == [True]
         for name in STEPS:
             assert len(instance.get_materialized_partitions(dg.AssetKey(name))) == 6
+            assert len(instance.fetch_materializations(dg.AssetKey(name), limit=99).records) == 6
         (record,) = instance.fetch_materializations(dg.AssetKey("choice_model"), limit=1).records
     metadata = record.asset_materialization.metadata
     assert metadata["dagster/partition_row_count"].value > 0
