@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,6 +61,16 @@ def extract(folder: Path, name: str, months: list[str], **size: float) -> Path:
     return target
 
 
+def quickest(once: Callable[[], Cost]) -> Cost:
+    """Of three. On a shared machine one timing can be half as long again as the next."""
+    return min((once() for _ in range(3)), key=lambda cost: cost.seconds)
+
+
+def run_afresh(path: Path) -> Cost:
+    shutil.rmtree(path.with_suffix(""), ignore_errors=True)
+    return run(path)
+
+
 def run(path: Path) -> Cost:
     return measure("-m", "rm_pipeline", "run", path, "--out", path.with_suffix(""))
 
@@ -82,14 +93,14 @@ def main() -> None:
         folder = Path(name)
         small = extract(folder, "small", TWO_MONTHS)
         start_up = min(measure("-c", "import rm_pipeline.definitions").seconds for _ in range(2))
-        base = run(small).seconds
+        base = quickest(lambda: run_afresh(small)).seconds
         row("Two Acela months", base, "xlogit's MNL on one", xlogit_seconds())
         row("The same again, unchanged", run(small).seconds, "loading the assets", start_up)
 
         large = extract(folder, "large", TWO_MONTHS, scale=79)
         copy = f"COPY (FROM '{large}') TO '{folder / 'copy.parquet'}'"
-        bare = measure("-c", f"import duckdb; duckdb.sql({copy!r})").seconds
-        cost = run(large)
+        bare = quickest(lambda: measure("-c", f"import duckdb; duckdb.sql({copy!r})")).seconds
+        cost = quickest(lambda: run_afresh(large))
         row("Added by 10 million rows", cost.seconds - base, "DuckDB's copy to Parquet", bare)
 
         tenfold = {

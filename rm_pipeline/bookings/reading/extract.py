@@ -21,8 +21,8 @@ from rm_pipeline.bookings.reading.members import join_members
 from rm_pipeline.bookings.reading.one_pass import by_cast, write_plain_rows
 from rm_pipeline.bookings.reading.parsed import REJECTED, ROWS, Reading
 from rm_pipeline.bookings.reading.status_columns import check_unmapped
+from rm_pipeline.bookings.values.counts import read_passengers
 from rm_pipeline.bookings.values.text import tidy
-from rm_pipeline.bookings.values.times import read_passengers
 from rm_pipeline.common.wording import counted, listed, shown
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings

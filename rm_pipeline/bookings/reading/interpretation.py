@@ -9,6 +9,7 @@ from rm_pipeline.bookings.reading.columns import REQUIRED, Field, Kind
 from rm_pipeline.bookings.reading.distinct_values import distinct_values
 from rm_pipeline.bookings.reading.status_columns import read_statuses
 from rm_pipeline.bookings.values.amounts import amount_key_sql, foreign_currencies, read_amounts
+from rm_pipeline.bookings.values.counts import read_days, read_passengers
 from rm_pipeline.bookings.values.date_order import read_dates
 from rm_pipeline.bookings.values.dates import is_placeholder, without_clock_sql
 from rm_pipeline.bookings.values.instants import read_zoned_clock, zoned_clock_sql
@@ -21,12 +22,7 @@ from rm_pipeline.bookings.values.text import (
     plain,
     read_name,
 )
-from rm_pipeline.bookings.values.times import (
-    read_days,
-    read_passengers,
-    read_times,
-    without_date_sql,
-)
+from rm_pipeline.bookings.values.times import read_times, without_date_sql
 from rm_pipeline.bookings.values.yes_no import read_cancelled
 from rm_pipeline.settings import Settings
 from rm_pipeline.settings.extract import Status

@@ -1,12 +1,10 @@
-"""Times of day, and counts of days and of passengers."""
+"""Times of day."""
 
 import re
 from collections.abc import Collection
 from datetime import time
 
 from rm_pipeline.bookings.values.text import Unreadable, is_blank, plain
-
-LARGEST_PARTY = 2_000
 
 _NOT_A_TIME = Unreadable("is not a time of day")
 _SUFFIX = r"\s*(?:(?P<half>[ap])\.?m?\.?)?(?:\s*(?:z|h|uhr|utc|[a-z]{1,3}t))?(?:\s*[+-][\d:]+)?"
@@ -66,20 +64,3 @@ def _read_clock(word: str) -> time | Unreadable:
     return (
         time(hour % 24, minute, second) if hour < 48 and max(minute, second) < 60 else _NOT_A_TIME
     )
-
-
-def read_days(text: str) -> int | Unreadable | None:
-    """A whole number of days."""
-    if days := re.fullmatch(r"(-?\d{1,5})(?:[.,]0{1,2})?(?: days?)?", plain(text)):
-        return int(days[1])
-    return None if is_blank(text) else Unreadable("is not a whole number of days")
-
-
-def read_passengers(text: str) -> int | Unreadable | None:
-    """A whole number of passengers. A ledger may write those of a refund as negative."""
-    count = re.fullmatch(r"([-+(]?)([0-9]{1,9})(?:[.,]0{1,2}|[.,]0{4,})?\)?", plain(text))
-    if not count:
-        return None if is_blank(text) else Unreadable("is not a whole number of passengers")
-    if int(count[2]) > LARGEST_PARTY:
-        return Unreadable(f"is more than the limit of {LARGEST_PARTY:,} for one row")
-    return -int(count[2]) if count[1] in ("-", "(") else int(count[2])
