@@ -59,6 +59,7 @@ def stale(daemon):
     return daemon
 
 
+@pytest.mark.slow
 def test_half_a_month_between_two_whole_ones_fails_once_and_holds_up_nothing(
     rerunnable, daemon, tmp_path
 ):
@@ -73,6 +74,7 @@ def test_half_a_month_between_two_whole_ones_fails_once_and_holds_up_nothing(
     assert found.items() <= stored_bytes(run.out).items()
 
 
+@pytest.mark.slow
 def test_an_empty_landing_folder_is_no_fault(rerunnable, undisturbed, stale):
     for path in rerunnable.extracts.iterdir():
         path.unlink()
@@ -124,6 +126,7 @@ def test_a_crashed_run_is_closed_and_tried_again_but_not_for_ever(stale):
     assert list((stale.store.state / "runs").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_the_schedule_gives_a_full_runs_fares_after_a_change_of_settings(rerunnable, daemon):
     settings = settings_at(rerunnable.out).model_copy(update={"horizon": 6})
     remember(daemon.store, settings)

@@ -1,6 +1,7 @@
 """A price test and outside facts, from the files to the recommendation."""
 
 import pandas as pd
+import pytest
 
 from rm_pipeline.common.months import between
 from rm_pipeline.settings import Settings
@@ -10,6 +11,7 @@ from tests.support import run_steps, table
 QUICK_CHOICE = {"max_classes": 2, "starts": 1, "draws": 8}
 
 
+@pytest.mark.slow
 def test_loading_the_planned_fares_ends_the_hold(tmp_path):
     market, landing, out = Market("fixed_ladder", 3, stations=4), tmp_path / "in", tmp_path / "out"
     settings = Settings(choice=QUICK_CHOICE, price_test={"change_pct": 10, "precision": 0.1})

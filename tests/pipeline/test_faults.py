@@ -72,6 +72,7 @@ def test_a_run_killed_again_and_again_ends_as_an_undisturbed_one(undisturbed, tm
     "failing",
     ["rows.parquet", "archive.json", "months.json", "row_accounting", "fares.csv", "summary.json"],
 )
+@pytest.mark.slow
 def test_a_full_disk_at_any_write_loses_nothing(rerunnable, undisturbed, monkeypatch, failing):
     """The failed run had other data, so a result of it that passed for current would show."""
     run, replace = rerunnable, Path.replace
@@ -117,6 +118,7 @@ def test_two_runs_on_one_folder_both_finish_with_the_right_results(undisturbed, 
     assert_same_bytes(tmp_path, undisturbed.out)
 
 
+@pytest.mark.slow
 def test_a_failed_run_marks_its_partitions_as_failed_until_the_next_mends_them(rerunnable):
     run = rerunnable
     shutil.rmtree(run.out / "backtest")

@@ -4,6 +4,7 @@ from rm_pipeline.settings import load_settings
 from tests.support import ROOT, run_steps, summary, table
 
 
+@pytest.mark.slow
 def test_the_uk_set_runs_to_reports_that_change_nothing(public_data, tmp_path):
     settings = load_settings(ROOT / "examples" / "uk_rail.toml")
     run_steps([public_data / "uk_railway.csv.gz"], tmp_path, settings)

@@ -51,6 +51,7 @@ def test_one_process_without_dagster_gives_the_same_bytes(undisturbed, tmp_path)
     assert_same_bytes(tmp_path, undisturbed.out)
 
 
+@pytest.mark.slow
 def test_a_corrected_march_updates_what_depends_on_it_and_leaves_no_stale_row(rerunnable, tmp_path):
     run = rerunnable
     gone = table(run.out, "reservations").station.iloc[0]
@@ -84,6 +85,7 @@ def test_a_station_that_a_rewritten_file_no_longer_has_is_removed(rerunnable):
     assert [name for name in stored_bytes(run.out) if gone in name] == []
 
 
+@pytest.mark.slow
 def test_months_can_arrive_one_at_a_time_in_any_order(undisturbed, tmp_path):
     run_steps([undisturbed.extracts / APRIL], tmp_path, undisturbed.settings)
     page = (tmp_path / "reports" / "2009-04" / "index.html").read_text(encoding="utf-8")
@@ -92,6 +94,7 @@ def test_months_can_arrive_one_at_a_time_in_any_order(undisturbed, tmp_path):
     assert_same_bytes(tmp_path, undisturbed.out)
 
 
+@pytest.mark.slow
 def test_a_month_alone_gets_the_fares_of_a_full_run_after_a_change_of_settings(
     rerunnable, tmp_path
 ):
@@ -120,6 +123,7 @@ def test_freezing_a_date_remakes_only_what_prices_it_and_the_report_keeps_its_st
     assert run_steps([run.extracts], run.out, settings) == {}
 
 
+@pytest.mark.slow
 def test_a_new_station_leaves_nothing_to_do_after_one_run(rerunnable):
     run = rerunnable
     row = ("X", "WAS", "NEW", "business", "2009-04-18", "2009-04-20", 100)
@@ -156,6 +160,7 @@ def test_every_version_of_the_fares_is_kept_as_it_was_offered(rerunnable):
     assert (record["settings"]["horizon"], record["code_version"]) == (8, code_version())
 
 
+@pytest.mark.slow
 def test_a_stations_fares_do_not_depend_on_the_selection(undisturbed, tmp_path):
     everything = table(undisturbed.out, "fare_summary")
     station = everything.station.iloc[0]
@@ -285,6 +290,7 @@ def test_a_pooled_step_never_shares_a_run_with_part_of_its_inputs():
     ]
 
 
+@pytest.mark.slow
 def test_a_month_with_only_other_origins_is_counted_again_when_corrected(tmp_path):
     kept = ("", "WAS", "NYP", "business", "2009-03-01", "2009-03-20", 100)
     other = ("", "BAL", "BOS", "business", "2009-04-01", "2009-04-20", 100)

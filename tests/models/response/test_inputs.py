@@ -119,6 +119,7 @@ def test_nothing_is_adopted_on_the_uk_set(public_data, tmp_path, with_plan):
         assert study.overall["identified_by"].str.contains("did not move").all()
 
 
+@pytest.mark.slow
 def test_the_hotels_block_bookings_are_not_taken_for_a_response(public_data, tmp_path):
     settings = load_settings(EXAMPLES / "hotel.toml")
     found = marts(read_public(public_data / "hotel_bookings.csv.gz", settings, tmp_path), settings)
