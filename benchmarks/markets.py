@@ -21,26 +21,10 @@ from rm_pipeline.models.choice.stored_model import day_choice
 from rm_pipeline.models.demand import fit_demand
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.settings import Settings
-from rm_pipeline.simulation import MARKETS, Market, as_raw_bookings
+from rm_pipeline.simulation import MARKETS
+from testbed.closed_loop import SimulatorMarket
 from testbed.random_markets import KINDS, RandomMarket
-from testbed.study import DEFAULTS, MONTH, NEXT_MONTH, Study, marts
-
-
-class SimulatorMarket:
-    """A market of `rm-pipeline simulate`, with the methods of a `RandomMarket`."""
-
-    def __init__(self, kind, seed):
-        self.market = Market(kind, seed)
-
-    def raw_bookings(self, month):
-        return as_raw_bookings(self.market.bookings(month))
-
-    def gain_pct(self, schedule):
-        return self.market.score(schedule, NEXT_MONTH).gain_pct
-
-    def attainable_pct(self, rules):
-        return self.market.best_attainable(rules, NEXT_MONTH).score.gain_pct
-
+from testbed.study import DEFAULTS, MONTH, Study, marts
 
 # Each family's kinds and its number of seeds. Twenty seeds give every pair of random forms once.
 FAMILIES = {"simulator": (SimulatorMarket, MARKETS, 8), "random": (RandomMarket, KINDS, 20)}

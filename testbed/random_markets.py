@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit, ndtr, ndtri
+from scipy.special import expit, logit, ndtr, ndtri, pdtrik
 
 from rm_pipeline.common.months import dates_of
 from rm_pipeline.simulation.optimum import best_fares
@@ -52,18 +52,17 @@ class RandomMarket:
     def __init__(self, kind, seed):
         if kind not in KINDS:
             raise ValueError(f"{kind!r} is no kind of market. Choose from {', '.join(KINDS)}.")
-        self.kind = kind
+        self.kind, self._months = kind, {}
         self._rng = rng = np.random.default_rng([zlib.crc32(kind.encode()), seed])
         self.form = list(DEMAND_FORMS)[seed % len(DEMAND_FORMS)]
         self.noise = list(NOISE_FORMS)[seed % len(NOISE_FORMS)]
         self._draw_travellers(rng)
         self._draw_operator(rng)
 
-    def raw_bookings(self, month):
-        """The month's kept passengers."""
+    def raw_bookings(self, month, posted=None):
+        """The month's kept passengers. `posted` is as in `Market.bookings`."""
         rng, dates = self._rng, pd.DatetimeIndex(dates_of(month))
-        weekdays = dates.day_of_week.to_numpy()
-        sold, _, fares = self._sell(weekdays, *self._conditions(weekdays), rng)
+        sold, _, fares = self._sell(*self._month(month, posted), rng)
         cell = tuple(np.repeat(index.ravel(), sold.ravel()) for index in np.indices(sold.shape))
         station, date, day = cell
         discount = rng.choice(_DISCOUNTS, len(day), p=self.discount_shares)
@@ -79,6 +78,32 @@ class RandomMarket:
             travel_minutes=40 + 20 * station,
         )
 
+    def revenue(self, month, posted=None):
+        """Mean revenue by date. Sales are sampled, with the same luck whatever is posted."""
+        weekdays, shocks, planned, reacts = self._month(month, posted)
+        paths = 4 if self.reaction or np.isfinite(self.seats).all() else 1
+        sales = (self._sell(weekdays, shocks, planned, reacts, _Luck(n)) for n in range(paths))
+        means = np.mean(
+            [(smoothed * fares).sum(axis=(0, 2)) for _, smoothed, fares in sales], axis=0
+        )
+        return pd.Series(means, pd.DatetimeIndex(dates_of(month)))
+
+    def _month(self, month, posted):
+        """Weekdays, shocks, planned fares, and which of those react to bookings."""
+        dates = pd.DatetimeIndex(dates_of(month))
+        weekdays = dates.day_of_week.to_numpy()
+        if month not in self._months:
+            self._months[month] = self._conditions(weekdays)
+        shocks, planned = self._months[month]
+        fares = np.full_like(planned, np.nan)
+        if posted is not None:
+            rows = posted[posted["departure_date"].isin(dates)]
+            station = pd.Index(STATIONS).get_indexer(rows["station"])
+            fares[station, rows["departure_date"].dt.day - 1, rows["booking_day"] - 1] = rows[
+                "fare"
+            ]
+        return weekdays, shocks, np.where(np.isnan(fares), planned, fares), np.isnan(fares)
+
     def gain_pct(self, schedule):
         """What a schedule adds to expected revenue. What it lacks keeps the operator's policy."""
         fares, adopted = self.usual_fares.copy(), np.zeros((len(STATIONS), 7), dtype=bool)
@@ -86,8 +111,8 @@ class RandomMarket:
         fares[*cell, schedule["booking_day"] - 1], adopted[cell] = schedule["fare"], True
         return 100 * ((self._revenue(fares) - self._current) * adopted).sum() / self._current.sum()
 
-    def attainable_pct(self, rules):
-        """The gain of someone who knows the truth, under each station's fare rules."""
+    def attainable_pct(self, rules, month=None):
+        """The gain of someone who knows the truth, under each station's rules, in any month."""
         weights = self.usual_bookings.sum(axis=0) * self.usual_fares
         limits = [rules.get(station, next(iter(rules.values()))) for station in STATIONS]
         fares = best_fares(self._revenue, self.usual_fares, weights, limits)
@@ -182,14 +207,16 @@ class RandomMarket:
         change = self.fare_noise * noise + self.foresight[0] * shared + self.foresight[1] * own
         return np.exp(shared + own + rest), self.usual_fares[:, weekdays] * np.exp(change)
 
-    def _sell(self, weekdays, shocks, planned, rng):
+    def _sell(self, weekdays, shocks, planned, reacts, rng):
         """One sale under the operator's policy: bookings, their smoothed value, and fares."""
         usual, usual_fares = self.usual_bookings.sum(0)[:, weekdays], self.usual_fares[:, weekdays]
         rate = self.demand(planned, weekdays, shocks)
         sold, smoothed, fares = np.zeros(usual.shape, dtype=int), 0 * usual, planned.copy()
         for day in range(31):
             on_hand, today = sold.sum(axis=-1), np.s_[..., day : day + 1]
-            fares[..., day] *= np.exp(self.reaction * self._ahead(sold[..., :day], usual))
+            fares[..., day] *= np.exp(
+                self.reaction * reacts[..., day] * self._ahead(sold[..., :day], usual)
+            )
             posted, plan = (self._retained(f[today] / usual_fares[today]) for f in (fares, planned))
             mean = (rate[today] * posted / plan).sum(axis=(0, 3))
             wanted = rng.poisson(mean)
@@ -224,7 +251,7 @@ class RandomMarket:
         weekdays, shocks, planned = self._scored
         if not self.reaction:
             return self._expected(planned)
-        sales = (self._sell(weekdays, shocks, planned, self._rng) for _ in range(20))
+        sales = (self._sell(weekdays, shocks, planned, planned > 0, self._rng) for _ in range(20))
         return np.mean([_by_weekday(smoothed * fares) for _, smoothed, fares in sales], axis=0)
 
     def _revenue(self, fares):
@@ -239,6 +266,16 @@ class RandomMarket:
             turned_away = np.sqrt(so_far) * (over * ndtr(over) + _density(over))
             sold = np.diff(so_far - turned_away, axis=-1, prepend=0)
         return _by_weekday(sold * fares)
+
+
+class _Luck:
+    """Poisson counts by inverting seeded uniform draws, so that two policies meet the same luck."""
+
+    def __init__(self, path):
+        self._rng = np.random.default_rng(path)
+
+    def poisson(self, mean):
+        return np.maximum(np.ceil(pdtrik(self._rng.random(mean.shape), mean + 1e-9)), 0)
 
 
 def _by_weekday(revenue):

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.months import dates_of, shift
 from rm_pipeline.fares.recommended.decision import decide, total_uplift
 from rm_pipeline.models.response.estimate import estimate_response, no_response
 from rm_pipeline.models.response.month_evidence import measure_month
+from rm_pipeline.models.response.prior import PARAMETERS
+from rm_pipeline.models.response.substitution import LOST
+from rm_pipeline.models.sales.blocks import Blocks
 from rm_pipeline.models.sales.panel import Coverage
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.settings import Settings
@@ -38,9 +42,33 @@ def responses_of(cells, month, settings, tests=None, last_reservation=None, **ex
     if month not in measured:
         return {}
     evidence = pd.concat(each.evidence.assign(month=name) for name, each in measured.items())
-    found = estimate_response(evidence, measured[month].curves, settings.demand_periods, tests)
+    curves = pd.concat(each.curves.assign(month=name) for name, each in measured.items())
+    if tests is not None:
+        evidence = _with_tests(evidence, month, tests, settings.horizon)
+    found = {}
+    if len(measured[month].curves):
+        memory = parameters.memory(settings)
+        found = estimate_response(evidence, curves, settings.demand_periods, memory)
     stations = sorted(set(cells.loc[cells["month"] == month, "station"]))
     return {name: found.get(name) or no_response(settings.demand_periods) for name in stations}
+
+
+def _with_tests(evidence, month, tests, horizon):
+    """As if fares drawn by lot had measured each station's elasticity with a standard error."""
+    known = tests.set_index("station")
+
+    def likelihood(own):
+        if own.month != month or own.station not in known.index:
+            return own.randomised
+        bookings, row = own.usual_bookings.reshape(7, -1), np.zeros(PARAMETERS + 1)
+        row[LOST] = Blocks(horizon).tents @ bookings.sum(axis=0) / bookings.sum()
+        row[-1] = -known.loc[own.station, "elasticity"]
+        shares = np.array([bookings[:5].sum(), bookings[5:].sum()]) / bookings.sum()
+        return (
+            np.outer(shares, np.outer(row, row)).ravel() / known.loc[own.station, "std_error"] ** 2
+        )
+
+    return evidence.assign(randomised=list(map(likelihood, evidence.itertuples())))
 
 
 @dataclass

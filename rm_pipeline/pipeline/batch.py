@@ -1,7 +1,7 @@
 """One step's work on some stations of one month: what it may read, and where it writes."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,9 +11,12 @@ import pandas as pd
 import pyarrow as pa
 
 from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.evidence.loop.offers import Offered
+from rm_pipeline.pipeline.offered import read_offer
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.parquet import read_frame, split_rows, table_writer, write_frame
 from rm_pipeline.storage.partitions import Partition
+from rm_pipeline.storage.published import Offer
 from rm_pipeline.storage.sql import Warehouse, identifier, literal, parquet_scan
 from rm_pipeline.storage.store import Store
 
@@ -37,6 +40,7 @@ class Batch:
     schemas: Mapping[str, pa.Schema]
     provenance: Mapping[str, Any]
     staging: Path
+    offers: Sequence[Offer] = ()
     staged: dict[tuple[str, str], Path] = field(default_factory=dict)
     """Files by table and station."""
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -60,6 +64,11 @@ class Batch:
             part = frame.iloc[:0] if rows is None else frame.iloc[rows[0] : rows[-1] + 1]
             self._parts[table, key] = part.reset_index(drop=True)
         return self._parts[table, key]
+
+    def offered(self, sha256: Collection[str] | None = None) -> list[Offered]:
+        """The published files that could have priced this month, or some of them. Oldest first."""
+        chosen = (each for each in self.offers if sha256 is None or each.sha256 in sha256)
+        return [read_offer(each, self.settings.horizon) for each in chosen]
 
     def has(self, table: str, station: str, month: str) -> bool:
         """Whether a partition is among the inputs."""

@@ -7,17 +7,15 @@ from pathlib import Path
 
 from rm_pipeline.errors import DamagedFileError
 from rm_pipeline.pipeline.freshness import Freshness, Stamp
+from rm_pipeline.pipeline.offered import publish
 from rm_pipeline.pipeline.planning import with_inputs
 from rm_pipeline.pipeline.progress import advance
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.pipeline.tasks import Staged, Task, run_task
 from rm_pipeline.pipeline.workers.base import Workers
-from rm_pipeline.reporting.files import LOADED_FILES
 from rm_pipeline.storage.atomic import put_in_place
 from rm_pipeline.storage.parquet import read_provenance
 from rm_pipeline.storage.partitions import Partition
-from rm_pipeline.storage.published import keep_published
-from rm_pipeline.storage.store import Store
 
 # Each station of a batch keeps a file open and adds a branch to its SQL.
 _MAX_STATIONS_IN_BATCH = 32
@@ -58,7 +56,7 @@ def _compute(
         tasks = list(_tasks(freshness, step, stale, workers.count, staging))
         with closing(workers.map(run_task, tasks)) as results:
             for staged in results:
-                _store(freshness.store, step, staged)
+                _store(freshness, step, staged)
                 freshness.mark_current(step, staged.partitions)
                 advance(step.name, len(staged.partitions))
                 yield staged.partitions
@@ -90,11 +88,12 @@ def _tasks(
                 inputs={table: read for need, read in inputs.items() for table in need.step.tables},
                 provenance=stamp.provenance(),
                 staging=staging,
+                offers=freshness.offers(month) if step.reads_published else [],
             )
 
 
-def _store(store: Store, step: Step, staged: Staged) -> None:
-    month = staged.partitions[0].month
+def _store(freshness: Freshness, step: Step, staged: Staged) -> None:
+    store, month = freshness.store, staged.partitions[0].month
     if step.report_files:
         # These files carry no fingerprint, so no other may vouch for them while they change.
         for table in step.tables:
@@ -102,8 +101,7 @@ def _store(store: Store, step: Step, staged: Staged) -> None:
                 stored = read_provenance(path)
                 if not stored or stored["fingerprint"] != staged.provenance["fingerprint"]:
                     path.unlink()
-        for name in LOADED_FILES:
-            keep_published(store, month, staged.folder / name, staged.provenance)
+        publish(store, freshness.catalog, month, staged.folder, staged.provenance)
         for name in step.report_files:
             put_in_place(staged.folder / name, store.report_folder(month) / name)
     for partition in staged.partitions:

@@ -15,12 +15,14 @@ from typing import Any
 
 from rm_pipeline.bookings.archive.catalog import Catalog
 from rm_pipeline.common.names import fold
+from rm_pipeline.pipeline.offered import all_offers, on_offer
 from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.settings import Settings
 from rm_pipeline.settings.declared import Entry, as_tables
 from rm_pipeline.storage.memo import Memo
 from rm_pipeline.storage.parquet import read_provenance
 from rm_pipeline.storage.partitions import Partition, station_key
+from rm_pipeline.storage.published import Offer
 from rm_pipeline.storage.store import Store
 from rm_pipeline.storage.version import code_version, digest
 
@@ -79,6 +81,18 @@ class Freshness:
         keys = self.store.stored_keys("fare_summary") | set(map(station_key, self._pricing))
         return [station for station in self.catalog.stations if station_key(station) in keys]
 
+    @cached_property
+    def _first_offered(self) -> str:
+        return next((month for month in sorted(self.catalog.months) if self.offers(month)), "9999")
+
+    @cached_property
+    def _published(self) -> list[Offer]:
+        return all_offers(self.store)
+
+    def offers(self, month: str) -> list[Offer]:
+        """The files that could have priced a month. No run adds to those of its own months."""
+        return on_offer(self._published, self.catalog, month)
+
     def stamp(self, step: Step, partition: Partition) -> Stamp:
         """What the partition should be made from. Stations with no settings share one stamp."""
         alone = not step.pooled and fold(partition.station) in self._with_settings
@@ -132,7 +146,8 @@ class Freshness:
         found = set()
         for month, own in {(p.month, "" if need.pooled else p.station) for p in readers}:
             for other in need.months(month, self.settings):
-                if other == month or other in self.catalog.months:
+                skipped = need.since_first_offer and other < self._first_offered
+                if other == month or (other in self.catalog.months and not skipped):
                     found |= {Partition(other, s) for s in self._stations(need, other, own)}
         return sorted(found)
 
@@ -154,6 +169,9 @@ class Freshness:
         upstream += [self._need_stamp(need, month, station) for need in step.needs]
         if step.reads_outside_facts and (facts := self.catalog.facts):
             upstream.append(Stamp(facts.key, frozenset({(facts.name, facts.sha256)})))
+        if step.reads_published and (offers := self.offers(month)):
+            files = [(f"{each.month}/{each.path.name}", each.sha256) for each in offers]
+            upstream.append(Stamp(digest(files)))
         return Stamp.of([step.name, code_version()], upstream)
 
     def _stamp_of_need(self, need: Need, month: str, station: str) -> Stamp:

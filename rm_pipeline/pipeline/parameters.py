@@ -1,13 +1,16 @@
 """Each method's own parameters, taken from the settings. Nothing numerical sees the rest."""
 
 from collections.abc import Iterable
+from dataclasses import fields
 
+from rm_pipeline.evidence.loop.design import LoopDesign
 from rm_pipeline.evidence.price_test.design import Design
 from rm_pipeline.fares.paper.schedules import PaperMethod
 from rm_pipeline.fares.recommended.decision import Prudence
 from rm_pipeline.fares.rules import Limits, Policy
 from rm_pipeline.models.choice.fitting import Search
 from rm_pipeline.models.choice.utility import Utility
+from rm_pipeline.models.response.pooling import Memory
 from rm_pipeline.settings import Settings
 
 UTILITY = ("horizon", "choice.periods", "choice.station_dummies", "choice.long_trip_minutes")
@@ -21,6 +24,12 @@ POLICY = (
 )
 PAPER_METHOD = ("horizon", "choice.model", "demand.periods", "fares.load_factor", *POLICY)
 PRUDENCE = ("recommended.confidence", "recommended.caution", "recommended.max_change")
+MEMORY = ("recommended.history_months", "loop.half_life_months")
+LOOP = (
+    "price_test.seed",
+    "recommended.max_change",
+    *(f"loop.{field.name}" for field in fields(LoopDesign)[2:]),
+)
 DESIGN = ("horizon", "price_test", "stations", *POLICY)
 """Each of these names what the function of its name reads, for a step to declare."""
 
@@ -67,3 +76,14 @@ def design(settings: Settings, stations: Iterable[str]) -> Design:
     """The parameters of a price test at these stations."""
     own = {station: limits(settings, station) for station in stations}
     return Design(settings.horizon, policy(settings), own, **dict(settings.price_test))
+
+
+def memory(settings: Settings) -> Memory:
+    """Which months' evidence the response rests on."""
+    return Memory(settings.recommended.history_months, settings.loop.half_life_months)
+
+
+def loop(settings: Settings) -> LoopDesign:
+    """The parameters of `to_post.csv`."""
+    own = (getattr(settings.loop, field.name) for field in fields(LoopDesign)[2:])
+    return LoopDesign(settings.price_test.seed, settings.recommended.max_change, *own)

@@ -38,6 +38,8 @@ class Need:
     stations: Stations = Stations.OWN
     months_back: Callable[[Settings], range] = lambda _: range(1)
     """How many months earlier the partitions lie; 0 is the same month."""
+    since_first_offer: bool = False
+    """Whether it skips the earlier months that no published file can have priced, or preceded."""
 
     @property
     def pooled(self) -> bool:
@@ -67,6 +69,8 @@ class Step:
     counts_every_row: bool = False
     """Whether it also covers destinations that only other origins serve."""
     reads_outside_facts: bool = False
+    reads_published: bool = False
+    """Whether it reads the files that were on offer while its month's departures were on sale."""
     implied: bool = False
     """Whether an asset that reads it makes it too, so that no selection has to name it."""
     report_files: tuple[str, ...] = ()

@@ -1,6 +1,6 @@
 """What a worker does: compute one batch and test it, in a folder of its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -16,6 +16,7 @@ from rm_pipeline.settings import Settings
 from rm_pipeline.storage.atomic import flush
 from rm_pipeline.storage.parquet import verify
 from rm_pipeline.storage.partitions import Partition
+from rm_pipeline.storage.published import Offer
 from rm_pipeline.storage.store import Store
 
 
@@ -34,6 +35,7 @@ class Task:
     provenance: dict[str, Any]
     staging: Path
     """It exists only while the run that sent the task waits for it."""
+    offers: list[Offer] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def run_task(task: Task) -> Staged:
     folder.mkdir()
     batch = Batch(
         task.store, task.settings, task.catalog, task.month, task.stations,
-        task.inputs, list(step.tables), TABLES, task.provenance, folder,
+        task.inputs, list(step.tables), TABLES, task.provenance, folder, task.offers,
     )  # fmt: skip
     try:
         step.compute(batch)

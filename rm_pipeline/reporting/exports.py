@@ -1,4 +1,4 @@
-"""The CSV files that analysts load: the coming fares, and the price test."""
+"""The CSV files that analysts load."""
 
 import csv
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.wording import spreadsheet_text
+from rm_pipeline.evidence.loop.tables import TO_POST
 from rm_pipeline.reporting.results import MonthResults
 
 _DAY = ["station", "weekday", "booking_day"]
@@ -17,7 +18,8 @@ def coming_fares(results: MonthResults) -> pd.DataFrame:
     settings = results.settings
     dates = pd.DataFrame({"departure_date": pd.to_datetime(results.coming_dates)})
     dates["weekday"] = dates["departure_date"].dt.day_of_week + 1
-    fares = results.table("demand_curve")[[*_DAY, "current_fare"]].merge(dates)
+    fares = results.table("demand_curve")[[*_DAY, "current_fare", "paid_ratio"]].merge(dates)
+    fares["paid_pct"] = 100 * fares["paid_ratio"]
     for method, column in ("recommended", "proposed_fare"), ("paper", "paper_fare"):
         schedule = results.of_method("fare_schedule", method)[[*_DAY, "fare"]]
         fares = fares.merge(schedule.rename(columns={"fare": column}), how="left")
@@ -33,7 +35,14 @@ def coming_fares(results: MonthResults) -> pd.DataFrame:
     sales = results.table("average_fares")[["station", "booking_day", "bookings"]]
     fares = fares.merge(sales.rename(columns={"bookings": "bookings_seen"}))
     columns = ["current_fare", "proposed_fare", "decision", "paper_fare", "bookings_seen"]
-    return _loadable(results, fares, columns)
+    return _loadable(results, fares, columns, "paid_pct")
+
+
+def to_post(results: MonthResults) -> pd.DataFrame:
+    """A row for each day of sale that remains of each departure."""
+    rows = results.table("to_post")
+    rows = rows.assign(weekday=rows["departure_date"].dt.day_of_week + 1)
+    return _loadable(results, rows, TO_POST.names[2:])
 
 
 def test_fares(results: MonthResults) -> pd.DataFrame:
@@ -43,7 +52,9 @@ def test_fares(results: MonthResults) -> pd.DataFrame:
     return _loadable(results, plan, ["current_fare", "test_fare", "arm"])
 
 
-def _loadable(results: MonthResults, fares: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+def _loadable(
+    results: MonthResults, fares: pd.DataFrame, columns: list[str], *last: str
+) -> pd.DataFrame:
     fares = fares.sort_values(["station", "departure_date", "booking_day"])
     fares = fares.assign(
         days_before_departure=results.settings.horizon - fares["booking_day"],
@@ -51,7 +62,7 @@ def _loadable(results: MonthResults, fares: pd.DataFrame, columns: list[str]) ->
         simulated=str(results.simulated).lower(),
     )
     when = ["departure_date", "weekday", "days_before_departure", "booking_day"]
-    return fares[["station", *when, *columns, "currency", "simulated"]]
+    return fares[["station", *when, *columns, "currency", "simulated", *last]]
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

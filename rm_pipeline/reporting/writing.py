@@ -21,8 +21,9 @@ _REJECTED_ROWS_SHOWN = 50
 def write_report(results: MonthResults, folder: Path) -> dict[str, Any]:
     """Write `REPORT_FILES` into a folder, and return the headline figures."""
     summary = summarise(results)
-    page, fares, price_test, document = (folder / name for name in REPORT_FILES)
+    page, to_post, fares, price_test, document = (folder / name for name in REPORT_FILES)
     page.write_text(_page(results, summary), encoding="utf-8")
+    exports.write_csv(exports.to_post(results), to_post)
     exports.write_csv(exports.coming_fares(results), fares)
     exports.write_csv(exports.test_fares(results), price_test)
     document.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")

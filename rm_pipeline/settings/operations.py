@@ -1,4 +1,4 @@
-"""Settings for where and when the pipeline runs. None of them changes a figure."""
+"""Settings for where and when the pipeline runs. Only `refresh_day` reaches a result."""
 
 from typing import Annotated
 
@@ -27,7 +27,8 @@ class OperationSettings(Section):
     timezone: TimeZone = "UTC"
     """The time zone in which a month closes."""
     refresh_day: int = Field(2, ge=1, le=28)
-    """The day of the month on which the schedule refreshes the month just closed."""
+    """The day of the month on which the schedule refreshes the month just closed, and on which
+    `to_post.csv` is loaded."""
     refresh_hour: int = Field(6, ge=0, le=23)
     """The hour at which it does."""
     max_missing_dates: int = Field(0, ge=0)

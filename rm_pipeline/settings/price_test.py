@@ -19,4 +19,4 @@ class PriceTestSettings(Section):
     notice_days: int = Field(7, ge=0, le=366)
     """The least time between the month's end and the first test fare going on sale."""
     seed: int = 0
-    """Decides which dates get which arm. Keep it while a test runs."""
+    """Decides which dates get which arm, in `to_post.csv` too. Keep it while a test runs."""

@@ -16,6 +16,7 @@ from rm_pipeline.settings.fares import (
     FareSettings,
     StationSettings,
 )
+from rm_pipeline.settings.loop import LoopSettings
 from rm_pipeline.settings.operations import OperationSettings
 from rm_pipeline.settings.paths import LocalPath
 from rm_pipeline.settings.price_test import PriceTestSettings
@@ -61,6 +62,7 @@ class Settings(Section):
     backtest: BacktestSettings = BacktestSettings()
     cancellations: CancellationSettings = CancellationSettings()
     price_test: PriceTestSettings = PriceTestSettings()
+    loop: LoopSettings = LoopSettings()
     operations: OperationSettings = OperationSettings()
 
     @property

@@ -105,9 +105,9 @@ class Levels:
         volume[:, 1:] = (1 - EARLY_SHARE) / sold[:, 1:].sum(axis=1, keepdims=True)
         return cls(levels.worth, volume * network.daily_bookings[:, None])
 
-    def grown(self, factor: float) -> Self:
-        """The same travellers, `factor` times as many."""
-        return replace(self, volume=self.volume * factor)
+    def grown(self, factor: float, worth: float) -> Self:
+        """`factor` times as many travellers, who would pay `worth` times as much."""
+        return replace(self, volume=self.volume * factor, worth=self.worth * worth)
 
 
 def _sensitivity(week: Conditions) -> Floats:

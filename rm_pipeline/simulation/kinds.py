@@ -27,6 +27,8 @@ class MarketSpec:
     """The spread of demand by station and departure date."""
     growth: float = 0.01
     """The growth of demand from one month to the next."""
+    drift: float = 0.0
+    """The growth of what travellers would pay from one month to the next."""
     competitor: bool = False
     """Whether a competitor's fare and events move both demand and the operator's fares."""
 
@@ -132,6 +134,16 @@ MARKETS: Mapping[str, MarketSpec] = MappingProxyType(
             "On ten dates, parties of 15 travel at half fare, and nothing in the extract says so.",
             special_fare=0.5,
             special_party=15,
+        ),
+        "drifting_up": MarketSpec("Each month, travellers would pay 1.5% more.", drift=0.015),
+        "drifting_down": MarketSpec("Each month, travellers would pay 1.5% less.", drift=-0.015),
+        "right_and_reactive": MarketSpec(
+            "Fares are near their best level, and rise and fall with the bookings on hand.",
+            sensitivities=(ABOUT_RIGHT,),
+            date_shock=0.1,
+            station_shock=0.12,
+            reaction=0.4,
+            fare_noise=0.025,
         ),
     }
 )

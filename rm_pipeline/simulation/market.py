@@ -195,7 +195,7 @@ class Market:
 
     def _grown_levels(self, month: str) -> Levels:
         months = _period(month).ordinal - self._first_month.ordinal
-        return self._levels.grown((1 + self.spec.growth) ** months)
+        return self._levels.grown((1 + self.spec.growth) ** months, (1 + self.spec.drift) ** months)
 
     def _conditions(self, month: str) -> Conditions:
         rng = self._rng(_CONDITIONS_STREAM, _period(month).year, _period(month).month)

@@ -10,12 +10,15 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
+from rm_pipeline.common.months import shift
 from rm_pipeline.errors import InputError
 from rm_pipeline.storage.store import Store
+
+_LEGACY_MONTHS = 6
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,20 @@ class Offer:
     offered_at: datetime
     version: int
     """Counts the month's offers of this file from 1, in order."""
+    month: str
+    departures: tuple[str, str]
+    """The first and last month that it has rows for."""
+    sales_seen: Mapping[str, str]
+    """For each later month that the folder held at the time, its last reservation date."""
+
+    def could_have_priced(self, month: str, last_reservation: date) -> bool:
+        """Whether the month has sales that the folder had not yet seen when this was offered.
+
+        No clock is involved, so a replayed or simulated year reads as a real one. A backfill's
+        files, and those that a correction makes again, come too late for the months that exist.
+        """
+        covers = self.month < month and self.departures[0] <= month <= self.departures[1]
+        return covers and self.sales_seen.get(month, "") < last_reservation.isoformat()
 
 
 def offers(store: Store, month: str, name: str) -> list[Offer]:
@@ -37,7 +54,12 @@ def offers(store: Store, month: str, name: str) -> list[Offer]:
             record = json.loads(path.read_bytes())
             if record["file"] == name:
                 when = datetime.fromisoformat(record["offered_at"])
-                found.append(Offer(path.with_name(name), record["sha256"], when, record["version"]))
+                # A file of format 1 says neither, and is left for the fares paid to judge.
+                first, last = record.get("departures", (month, shift(month, _LEGACY_MONTHS)))
+                known = record["sha256"], when, record["version"], month, (first, last)
+                found.append(
+                    Offer(path.with_name(name), *known, dict(record.get("sales_seen", {})))
+                )
         except (ValueError, KeyError, TypeError):
             raise InputError(
                 f"{path} is damaged. Restore it from a backup, or delete it."

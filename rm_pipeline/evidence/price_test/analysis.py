@@ -15,10 +15,10 @@ from rm_pipeline.evidence.price_test.pairs import (
     MIN_BOOKINGS,
     critical_t,
     effective_pairs,
-    expected_squares,
 )
 from rm_pipeline.evidence.price_test.summary_rows import date_span, with_pooled
 from rm_pipeline.evidence.price_test.trial import Trial
+from rm_pipeline.models.sales.changes import FARE_CHANGES
 
 _NOTES = {
     "waiting": "No extract yet covers both dates of a planned pair.",
@@ -31,10 +31,9 @@ _TAIL = 0.05
 
 @dataclass(frozen=True)
 class PriceTestResult:
-    """The tables `PRICE_TEST_RESULT`, `_EVIDENCE` and `_CHANGES`, each with a `station` column."""
+    """The tables `PRICE_TEST_RESULT` and `FARE_CHANGES`, each with a `station` column."""
 
     results: pd.DataFrame
-    evidence: pd.DataFrame
     changes: pd.DataFrame
 
 
@@ -46,7 +45,6 @@ class _Estimates:
     elasticities: Floats
     variances: Floats
     degrees: Floats
-    safe_errors: Floats
     bookings: Floats
 
     @classmethod
@@ -61,15 +59,12 @@ class _Estimates:
         leverages = ratio(sizes, sizes.sum(axis=1, keepdims=True))
         residuals = ratio(differences - elasticities[:, None] * doses, np.sqrt(1 - leverages))
         squares = np.maximum((residuals**2).sum(axis=1), 2 * sizes.sum(axis=1))
-        safe_squares = np.maximum(squares, expected_squares(residuals, sizes))
         degrees = effective_pairs(sizes) - 1
-        widening = critical_t(degrees, _TAIL) / critical_t(np.inf, _TAIL)
         return cls(
             shares=shares,
             elasticities=elasticities,
             variances=ratio(squares, doses.sum(axis=1) ** 2),
             degrees=np.maximum(degrees, 1),
-            safe_errors=widening * ratio(np.sqrt(safe_squares), doses.sum(axis=1)),
             bookings=ratio(sizes.sum(axis=1), used.sum(axis=1)),
         )
 
@@ -88,12 +83,18 @@ class _Estimates:
         }
 
 
-def analyse_price_test(plans: pd.DataFrame, daily_bookings: pd.DataFrame) -> PriceTestResult:
+def analyse_price_test(
+    plans: pd.DataFrame, daily_bookings: pd.DataFrame, posted: pd.DataFrame | None = None
+) -> PriceTestResult:
     """What the tests planned so far show.
 
     `plans` holds earlier months' `PriceTestPlan.fares`, with that month in `planned_in`, and
-    `daily_bookings` every month since the first planned departure, for all stations.
+    `daily_bookings` every month since the first planned departure, for all stations. `posted` is
+    `posted_fares` of those months. A file in force displaces the plans, and its arms are a test.
     """
+    if posted is not None and len(posted):
+        explored = posted[posted["arm"].isin(["low", "high"])].rename(columns={"fare": "test_fare"})
+        plans = pd.concat([_outside(plans, posted), explored.assign(planned_in=explored["month"])])
     trial = Trial.of(plans, daily_bookings)
     application, complete = find_application(trial), trial.pairs.signs != 0
     ran = application.running & complete
@@ -125,18 +126,18 @@ def analyse_price_test(plans: pd.DataFrame, daily_bookings: pd.DataFrame) -> Pri
         pooled["note"] += f" The estimate pools {applied.sum()} of {len(applied)} stations."
     else:
         pooled = dict(row(~applied, "not_applied" if complete.any() else "waiting"))
-    evidence = pd.DataFrame(
-        {
-            "station": trial.stations,
-            "elasticity": estimates.elasticities,
-            "std_error": estimates.safe_errors,
-        }
-    )
+    changes = _changes(trial, application.running & applied[:, None], estimates.shares)
     return PriceTestResult(
         results=with_pooled(rows, pooled, tables.PRICE_TEST_RESULT),
-        evidence=stations_frame(evidence[applied], tables.PRICE_TEST_EVIDENCE),
-        changes=_changes(trial, application.running & applied[:, None], estimates.shares),
+        changes=changes if posted is None else _outside(changes, posted),
     )
+
+
+def _outside(rows: pd.DataFrame, posted: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the departures that had no loaded file's lot or fare."""
+    keys = ["station", "departure_date"]
+    ours = posted.loc[posted["fare"].notna() | (posted["lot"] != 0), keys].drop_duplicates()
+    return rows[~pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(ours))]
 
 
 def _changes(trial: Trial, running: Bools, shares: Floats) -> pd.DataFrame:
@@ -148,6 +149,10 @@ def _changes(trial: Trial, running: Bools, shares: Floats) -> pd.DataFrame:
             "departure_date": as_dates(trial.days[date]),
             "booking_day": day + 1,
             "log_change": changes[station, date, day],
+            "random_change": changes[station, date, day],
+            "random_square": 0.0,
+            "lot": 0.0,
+            "posted": False,
         }
     )
-    return stations_frame(frame, tables.PRICE_TEST_CHANGES)
+    return stations_frame(frame, FARE_CHANGES)

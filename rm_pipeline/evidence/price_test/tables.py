@@ -57,17 +57,3 @@ PRICE_TEST_RESULT = described(
     last_date=(pa.date32(), "The last."),
     note=_NOTE,
 )
-
-PRICE_TEST_EVIDENCE = described(
-    elasticity=_ELASTICITY,
-    std_error=(NUMBER, "Its standard error, guarded against lucky small ones."),
-)
-
-PRICE_TEST_CHANGES = described(
-    departure_date=DEPARTURE_DATE,
-    booking_day=BOOKING_DAY,
-    log_change=(
-        NUMBER,
-        "The log of the test fare over the middle of the arms, times the share applied.",
-    ),
-)

@@ -15,7 +15,7 @@ from rm_pipeline.models.response.posterior import DRAWS
 from rm_pipeline.models.response.station_response import INTERVAL, StationResponse
 
 # The optimiser sees only these draws, and the gain is judged only on the others.
-_CHOOSING, _JUDGING = slice(0, 48), slice(48, DRAWS)
+_CHOOSING, JUDGING = slice(0, 48), slice(48, DRAWS)
 # A smaller gain than this share of revenue is not worth a change of fares.
 _LEAST_GAIN = 0.001
 # The standard error of a gain from the model's form, as shares of revenue and of the gain.
@@ -86,7 +86,7 @@ def decide(
         "fare": proposal.fares[weekday, day],
     }
     draws = {
-        "draw": np.arange(DRAWS)[_JUDGING],
+        "draw": np.arange(DRAWS)[JUDGING],
         "gain": 0.0,
         "current_revenue": current @ departures,
     }
@@ -122,7 +122,7 @@ def _propose(
     if response.demand_curve.empty:
         return _Proposal(nothing, nothing, no_fares, [("excluded", basis)] * 7)
     model = RevenueModel.of(response, station.capacity)
-    judge = model.with_draws(_JUDGING) if response.identified else model
+    judge = model.with_draws(JUDGING) if response.identified else model
     current, gain, fares = judge.current_revenue(), nothing, no_fares
     cents = price_points(rules, station.ladder, model.fare, prudence.max_change)
     if not response.identified:
@@ -161,7 +161,7 @@ def _required(response: StationResponse, confidence: float) -> float:
 
 def _with_misfit(gain: Floats, current: Floats, response: StationResponse) -> Floats:
     """The gain's draws, widened for what the model leaves out. Their mean does not change."""
-    misfit = response.response_draws["misfit"].to_numpy()[_JUDGING, None]
+    misfit = response.response_draws["misfit"].to_numpy()[JUDGING, None]
     size = np.hypot(_MISFIT_OF_REVENUE * current.mean(axis=0), _MISFIT_OF_GAIN * gain.mean(axis=0))
     return np.asarray(gain + size * (misfit - misfit.mean()))
 

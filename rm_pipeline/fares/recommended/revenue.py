@@ -9,7 +9,13 @@ import scipy
 
 from rm_pipeline.common.arrays import Floats, Ints, ratio, weighted_mean
 from rm_pipeline.models.response.station_response import StationResponse
-from rm_pipeline.models.response.substitution import LOST, MOVED, TERMS, response_operators
+from rm_pipeline.models.response.substitution import (
+    LOST,
+    MOVED,
+    TERMS,
+    response_operators,
+    retained,
+)
 from rm_pipeline.models.sales.blocks import Blocks
 
 # Seats that lie this many standard deviations above a departure's demand turn nobody away.
@@ -92,7 +98,7 @@ class RevenueModel:
 
     def retained(self, change: Floats) -> Floats:
         """The multiple of today's passengers who still travel after a log change in their fare."""
-        return np.exp(-self.lost * np.expm1(self.curvature * change) / self.curvature)
+        return retained(self.lost, self.curvature, change)
 
     def demand(self, fares: Floats) -> Floats:
         """Passengers who want to book on each day, at fares of shape (departures, days)."""

@@ -10,6 +10,7 @@ from rm_pipeline.models.response.month_fit import MonthFit
 from rm_pipeline.models.response.posterior import DRAWS
 from rm_pipeline.models.response.tables import DEMAND_CURVE
 from rm_pipeline.models.response.weekday_levels import usual_week
+from rm_pipeline.models.sales.panel import Panel
 
 # Beyond this variance of log fares, the revenue model's second-order terms would be nonsense.
 _MOST_VARIANCE = 0.25
@@ -56,6 +57,9 @@ def describe_today(fit: MonthFit) -> Today:
         "expected_bookings": (bookings / blocks.widths)[..., blocks.of_day],
         "early_bookings": ratio(early, panel.by_weekday(running)),
         "seats": _likely_seats(seats),
+        "posted_change": panel.mean_change[..., blocks.of_day],
+        "own_fare_ratio": _own_fare_ratio(panel)[..., blocks.of_day],
+        "paid_ratio": np.ones(1),
     }
     shape = (len(panel.stations), 7, blocks.horizon)
     whole = {name: np.broadcast_to(columns[name], shape) for name in DEMAND_CURVE.names}
@@ -64,6 +68,12 @@ def describe_today(fit: MonthFit) -> Today:
         for index, station in enumerate(panel.stations)
     }
     return Today(curves, seats)
+
+
+def _own_fare_ratio(panel: Panel) -> Floats:
+    """(stations, 1, blocks): the fares paid without our changes, over those paid with them."""
+    raised = weighted_mean(np.exp(panel.changes.log_change), panel.revenue, 1)
+    return 1 / np.where(raised > 0, raised, np.exp(panel.mean_change))
 
 
 def _likely_seats(draws: Floats) -> Floats:

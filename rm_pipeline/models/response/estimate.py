@@ -1,4 +1,4 @@
-"""Every station's response to fares, pooled over stations, months and price tests."""
+"""Every station's response to fares, pooled over stations, months and experiments."""
 
 import numpy as np
 import pandas as pd
@@ -6,56 +6,61 @@ import pandas as pd
 from rm_pipeline.common.arrays import Floats
 from rm_pipeline.common.frames import typed_frame
 from rm_pipeline.common.months import Periods
+from rm_pipeline.models.response import pooling
 from rm_pipeline.models.response.elasticities import nothing_sold, price_response
 from rm_pipeline.models.response.identification import identify
-from rm_pipeline.models.response.posterior import DRAWS, draw_posterior
-from rm_pipeline.models.response.prior import PARAMETERS
+from rm_pipeline.models.response.posterior import DRAWS, draw_posterior, shared_doubts
+from rm_pipeline.models.response.prior import measured_level
 from rm_pipeline.models.response.station_response import StationResponse
-from rm_pipeline.models.response.substitution import LOST
+from rm_pipeline.models.response.substitution import LOST, retained
 from rm_pipeline.models.response.tables import DEMAND_CURVE, RESPONSE_DRAWS
 from rm_pipeline.models.sales.blocks import Blocks
 
-_GRAM = (PARAMETERS + 1, PARAMETERS + 1)
+# How the operator's own fares vary, which a month of our fares does not show.
+_POLICY = ["fare_spread", "level_spread", "demand_spread", "fare_demand_covariance"]
 
 
 def estimate_response(
-    evidence: pd.DataFrame,
-    curves: pd.DataFrame,
-    periods: Periods,
-    tests: pd.DataFrame | None = None,
+    evidence: pd.DataFrame, curves: pd.DataFrame, periods: Periods, memory: pooling.Memory
 ) -> dict[str, StationResponse]:
-    """The response of each station in `curves`, which is the latest month's `month_curve`.
+    """The response of each station that sold in the latest month of `evidence`.
 
-    `evidence` is `month_evidence` of that month and of its history, with `month` and `station`.
-    `tests` has the station, elasticity and std_error of price tests.
+    The frames are `month_evidence` and `month_curve`, with `month` and `station`.
     """
-    if curves.empty:
-        return {}
-    evidence = evidence.sort_values(["month", "station"])
-    months, stations = evidence.drop_duplicates("month"), sorted(set(evidence["station"]))
-    latest = evidence[evidence["month"] == evidence["month"].max()].set_index("station")
-    observed = np.zeros((len(stations), 2, *_GRAM))
-    for station, likelihood in zip(evidence["station"], evidence["likelihood"], strict=True):
-        observed[stations.index(station)] += likelihood.reshape(2, *_GRAM)
-    shared = np.sum(list(months["shared_likelihood"]), axis=0).reshape(_GRAM)
-    log_fares = evidence.groupby("station")["log_fare"].last().to_numpy()
-    tested = _price_tests(tests, latest, stations, Blocks(periods[-1][1]))
+    evidence = evidence.sort_values(["month", "station"], ignore_index=True)
+    stations, month = sorted(set(evidence["station"])), evidence["month"].max()
+    weights = pooling.history_weights(evidence, memory)
+    months = evidence[weights > 0].drop_duplicates("month")
+    history = pooling.Likelihood.of(evidence, "likelihood", "shared_likelihood", weights)
+    experiment = pooling.randomised(evidence, memory)
+    precision = measured_level(experiment.total)[1]
 
-    basis, posterior = identify(months, observed.sum(axis=(0, 1)) + shared, tested), None
-    if basis.from_history:
-        posterior = draw_posterior(observed + tested, shared, log_fares, months["leak"].iloc[-1])
-    elif basis.from_test:
-        posterior = draw_posterior(tested, np.zeros_like(shared), log_fares, 0)
+    basis, posterior = identify(months, history.total, precision), None
+    trust = pooling.trust(history, experiment) if basis.from_history else 0.0
+    if basis.from_history or basis.from_test:
+        both, seen = experiment.plus(history, trust), trust * measured_level(history.total)[1]
+        leak = months["leak"].iloc[-1] * seen / (seen + precision) if seen else 0
+        log_fares = evidence.groupby("station")["log_fare"].last().to_numpy()
+        posterior = draw_posterior(both.by_station, both.shared, log_fares, leak)
     notes = []
-    if months["reacts"].iloc[-1]:
+    if len(months) and months["reacts"].iloc[-1]:
         notes.append("Fares rose with bookings on hand; that part of them is not used as evidence.")
     if posterior and basis.from_history and posterior.informed >= 0.5:
         notes.append("Fares probably follow demand that the extract does not show.")
+    if basis.from_history and trust < 0.5:
+        notes.append("History disagrees with the fares drawn by lot, and so counts for little.")
 
+    by_month = dict(iter(curves.groupby(["month", "station"])))
+    last_own = evidence[weights > 0].groupby("station")["month"].last()
     responses = {}
-    for station, rows in curves.groupby("station"):
-        curve, own = rows[DEMAND_CURVE.names].reset_index(drop=True), latest.loc[station]
-        draws = posterior.responses[stations.index(station)] if posterior else None
+    for own in evidence[evidence["month"] == month].itertuples():
+        curve = by_month[month, own.station][DEMAND_CURVE.names].reset_index(drop=True)
+        curve[_POLICY] = by_month[last_own.get(own.station, month), own.station][_POLICY].to_numpy()
+        draws, frame = None, typed_frame([], RESPONSE_DRAWS)
+        if posterior:
+            draws = posterior.responses[stations.index(own.station)]
+            frame = _draws_frame(draws, posterior.curvature, own.seats.reshape(7, DRAWS))
+            curve["expected_bookings"] /= _brought(curve, draws, posterior.curvature.mean())
         table = price_response(
             draws,
             curve,
@@ -63,10 +68,9 @@ def estimate_response(
             prior_share=posterior.unresolved if posterior else 1.0,
             identified_by=basis.words,
             tested=bool(basis.confirmed),
-            findings=" ".join([*notes, own["findings"]]),
+            findings=" ".join([*notes, own.findings]),
         )
-        seats = own["seats"].reshape(7, DRAWS)
-        responses[station] = StationResponse(table, curve, _draws_frame(draws, seats))
+        responses[own.station] = StationResponse(table, curve, frame)
     return responses
 
 
@@ -76,33 +80,16 @@ def no_response(periods: Periods) -> StationResponse:
     return StationResponse(nothing_sold(periods), *empty)
 
 
-def _price_tests(
-    tests: pd.DataFrame | None, latest: pd.DataFrame, stations: list[str], blocks: Blocks
-) -> Floats:
-    """The tests as likelihoods: each measures the mean of `lost` over a station's bookings."""
-    grams = np.zeros((len(stations), 2, *_GRAM))
-    if tests is None:
-        return grams
-    rows = tests[["station", "elasticity", "std_error"]].dropna()
-    for station, elasticity, error in sorted(rows.itertuples(index=False)):
-        if station in latest.index and error > 0 and np.isfinite(elasticity):
-            bookings = latest.loc[station, "usual_bookings"].reshape(7, -1)
-            row = np.zeros(PARAMETERS + 1)
-            row[LOST] = blocks.tents @ bookings.sum(axis=0) / bookings.sum()
-            row[-1] = -elasticity
-            shares = np.array([bookings[:5].sum(), bookings[5:].sum()]) / bookings.sum()
-            grams[stations.index(station)] += shares[:, None, None] * np.outer(row, row) / error**2
-    return grams
+def _brought(curve: pd.DataFrame, draws: Floats, curvature: float) -> Floats:
+    """The multiple of demand at the operator's fares that came at the month's, by row."""
+    horizon = len(curve) // 7
+    lost = draws[..., LOST].mean(axis=1)[[0, 0, 0, 0, 0, 1, 1]] @ Blocks(horizon, horizon).tents
+    return retained(lost.ravel(), curvature * (1 + lost.ravel()), curve["posted_change"].to_numpy())
 
 
-def _draws_frame(responses: Floats | None, seats: Floats) -> pd.DataFrame:
+def _draws_frame(responses: Floats, curvature: Floats, seats: Floats) -> pd.DataFrame:
     """A station's draws, with the doubts that no extract settles. Stations share those."""
-    if responses is None:
-        return typed_frame([], RESPONSE_DRAWS)
-    generator = np.random.default_rng(1)
-    # Constant elasticity (0) and linear demand (1) are both plausible, so both lie well inside.
-    curvature = generator.uniform(-0.25, 1.25, DRAWS)
-    fare_error, misfit = generator.standard_normal((2, DRAWS))
+    fare_error, misfit = shared_doubts()[1]
     return pd.DataFrame(
         {
             "draw": np.tile(np.arange(DRAWS), 2),

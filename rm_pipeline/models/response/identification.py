@@ -8,7 +8,7 @@ import scipy
 
 from rm_pipeline.common.arrays import Floats
 from rm_pipeline.models.response.prior import HIDDEN, moments
-from rm_pipeline.models.response.substitution import LOST, TERMS
+from rm_pipeline.models.response.substitution import TERMS
 
 _LEAST_BOOKINGS = 300
 _LEAST_MOVE = 0.01
@@ -35,13 +35,12 @@ class Basis:
     """Whether the price tests are precise enough to stand on their own."""
 
 
-def identify(months: pd.DataFrame, observed: Floats, tested: Floats) -> Basis:
-    """Judge the likelihood of the months' own fares, and that of the price tests.
+def identify(months: pd.DataFrame, observed: Floats, precision: float) -> Basis:
+    """Judge the likelihood of the operator's own fares, and the precision of those drawn by lot.
 
     `months` has one row of `month_evidence` for each month.
     """
     obstacle = _obstacle(months, observed)
-    precision = tested[..., LOST, LOST].sum()
     test = f"A randomised price test (standard error {max(precision, 1e-12) ** -0.5:.2f})"
     if obstacle is None:
         words = _sources(months) + (f" {test} adds to that." if precision else "")
@@ -53,6 +52,8 @@ def identify(months: pd.DataFrame, observed: Floats, tested: Floats) -> Basis:
 
 
 def _obstacle(months: pd.DataFrame, observed: Floats) -> str | None:
+    if months.empty:
+        return "No recent month was sold at the operator's own fares."
     bookings = months["bookings"].sum()
     if bookings < _LEAST_BOOKINGS:
         return f"Too few bookings ({bookings:.0f} at all stations) to measure a response to fares."

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rm_pipeline.common.arrays import weighted_mean
 from rm_pipeline.common.frames import stations_frame
 from rm_pipeline.models.response.demand_curve import describe_today
 from rm_pipeline.models.response.month_fit import MonthFit, fit_month
@@ -34,8 +35,8 @@ def measure_month(
 ) -> Measured:
     """From one month's `sales_cells`. A station that sold nothing within the horizon has no row.
 
-    `facts` has date, station (null for every station) and a column a fact. `changes` are those of
-    a price test: station, departure_date, booking_day and log_change.
+    `facts` has date, station (null for every station) and a column a fact. `changes` has
+    `station` and the columns of `FARE_CHANGES`.
     """
     if cells["booking_day"].isna().all():
         return Measured(stations_frame([], MONTH_EVIDENCE), stations_frame([], DEMAND_CURVE))
@@ -45,6 +46,7 @@ def measure_month(
     today, demand, fares = describe_today(fit), fit.shocks.variation, fit.fares.variation
     shared = {
         "shared_likelihood": fit.across_dates.ravel(),
+        "shared_randomised": fit.randomised[1].ravel(),
         "bookings": panel.bookings.sum(),
         "clarity": fit.fares.clarity,
         "lasting_moves": np.diag(fares.lasting).mean(),
@@ -56,10 +58,13 @@ def measure_month(
         "leak": fit.leak,
     }
     log_fares = fit.fares.usual.mean(axis=(1, 2))
+    posted = weighted_mean(panel.changes.posted, panel.bookings, (1, 2)).ravel()
     rows = [
         {
             "station": station,
             "likelihood": fit.by_station[index].ravel(),
+            "randomised": fit.randomised[0][index].ravel(),
+            "posted_share": posted[index],
             "log_fare": log_fares[index],
             "usual_bookings": fit.usual_bookings[index].ravel(),
             "seats": today.seats[index].ravel(),

@@ -7,6 +7,7 @@ response, so the likelihood is left for `posterior` to resolve.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,13 +15,14 @@ from rm_pipeline.common.arrays import Floats, apply, ratio, weighted_mean
 from rm_pipeline.models.response.demand_shocks import Shocks, fit_shocks, hidden_demand
 from rm_pipeline.models.response.posted_fares import PostedFares, estimate_posted_fares
 from rm_pipeline.models.response.prior import PARAMETERS, moments, pilot_estimate
+from rm_pipeline.models.response.randomised import randomised_likelihood, typical_effect
 from rm_pipeline.models.response.regression import (
     add_score,
     by_kind_of_day,
     cross_products,
     profile_out,
 )
-from rm_pipeline.models.response.substitution import LOST, response_operators
+from rm_pipeline.models.response.substitution import LOST, TERMS, response_operators
 from rm_pipeline.models.sales.panel import Panel
 from rm_pipeline.models.sales.parties import party_size
 from rm_pipeline.models.sales.usual_levels import usual_bookings
@@ -44,8 +46,10 @@ class MonthFit:
     """(stations, 2, parameters + 1, parameters + 1): working days, then weekends."""
     across_dates: Floats
     """(parameters + 1, parameters + 1): from what all stations share on a date."""
+    randomised: tuple[Floats, Floats]
+    """The same two, from the changes that we drew by lot and from nothing else."""
     usual_bookings: Floats
-    """(stations, 7, blocks): at the usual fares, with no limit on seats."""
+    """(stations, 7, blocks): at the usual fares and our mean change, with no limit on seats."""
     demand: Floats
     """(stations, dates, blocks): each cell's expected demand, given its departure's sales."""
     effect: Floats
@@ -92,7 +96,8 @@ def fit_month(panel: Panel, capacity: Floats) -> MonthFit:
     usual = usual_bookings(panel, panel.bookings, exposure)
     nothing, typical = np.zeros_like(exposure), moments()[0]
     moves = estimate_posted_fares(panel, usual[:, panel.weekday] * exposure, nothing, party).move
-    state = _State(-moves * (typical[LOST] @ panel.blocks.tents), nothing, typical)
+    moves = moves + panel.changes.log_change - panel.mean_change
+    state = _State(typical_effect(panel, moves), nothing, typical)
     for done in range(1, _PASSES_WITH_REACTION + 1):
         fit, state = _one_pass(panel, party, sell_outs, usual, state)
         usual = fit.usual_bookings
@@ -120,8 +125,14 @@ def _one_pass(
     )
     names, controls = _controls(panel)
     moves = (operators @ fares.move.swapaxes(1, 2)[:, None]).transpose(0, 3, 2, 1)
-    columns = np.concatenate([moves, on_dates, controls], axis=-1)
-    rows = np.concatenate([columns, (state.effect + residual)[..., None]], axis=-1)
+    ours = panel.changes.log_change - panel.mean_change
+    offset = typical_effect(panel, ours)
+    # The operator's own moves are too small to show a bend. The last columns correct the offset.
+    parts = [moves, on_dates, np.zeros_like(on_dates), controls]
+    parts += [3 * ours[..., None] * panel.blocks.tents.T] if ours.any() else []
+    columns = np.concatenate(parts, axis=-1)
+    outcome = state.effect + residual - offset
+    rows = np.concatenate([columns, outcome[..., None]], axis=-1)
     grams = cross_products(panel, rows, expected, precision, shocks.common)
     surprise = apply(precision, residual)
     add_score(grams[0], _unseen_fares(panel, fares, operators, state, precision, surprise))
@@ -129,7 +140,9 @@ def _one_pass(
     by_station, across_dates = (profile.T @ gram @ profile for gram in grams)
 
     estimate = pilot_estimate(by_station.sum(axis=(0, 1)) + across_dates)
-    effect = np.clip(columns @ (profile @ np.append(estimate, -1))[:-1], -1.5, 1.5)
+    effect = np.clip(offset + columns @ (profile @ np.append(estimate, -1))[:-1], -1.5, 1.5)
+    unmoved = outcome - moves[..., :TERMS] @ estimate[:TERMS]
+    sweep = partial(cross_products, expected=expected, precision=precision, common=shocks.common)
     unexplained = apply(precision, residual + state.effect - effect)
     selection = unexplained @ _slope(operators, estimate) * fares.variation.cell
     size = np.maximum(1 + surprise @ shocks.own.lasting, 0.1)
@@ -140,6 +153,7 @@ def _one_pass(
         sell_outs=sell_outs,
         by_station=by_station,
         across_dates=across_dates,
+        randomised=randomised_likelihood(panel, operators[:, :TERMS], controls, unmoved, sweep),
         usual_bookings=usual,
         demand=usual[:, panel.weekday] * np.exp(state.effect) * size,
         effect=state.effect,
@@ -151,7 +165,7 @@ def _one_pass(
 
 
 def _controls(panel: Panel) -> tuple[list[str], Floats]:
-    """The facts that vary, and (stations, dates, blocks, columns) with any price test's changes."""
+    """The facts that vary, and their columns: (stations, dates, blocks, columns)."""
     names, columns = [], []
     for name, values in panel.facts.items():
         known = np.isfinite(values).astype(float)
@@ -162,8 +176,6 @@ def _controls(panel: Panel) -> tuple[list[str], Floats]:
         varying = [part for part in (centred, known - known.mean(1)[:, None]) if part.std() > 1e-9]
         columns += [(part / part.std())[..., None] for part in varying]
         names += [name] if varying else []
-    if panel.test_change.any():
-        columns += [panel.test_change * tent * 20 for tent in panel.blocks.tents]
     stacked = np.zeros((*panel.bookings.shape, len(columns)))
     for index, column in enumerate(columns):
         stacked[..., index] = column

@@ -1,4 +1,4 @@
-"""Draws of every station's response, given the months' likelihoods and any price test."""
+"""Draws of every station's response, given the likelihoods of history and of fares drawn by lot."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -8,7 +8,7 @@ import scipy
 
 from rm_pipeline.common.arrays import Floats
 from rm_pipeline.models.response import prior
-from rm_pipeline.models.response.prior import HIDDEN, LATENTS, PARAMETERS
+from rm_pipeline.models.response.prior import BEND, CURVATURES, HIDDEN, LATENTS, PARAMETERS
 from rm_pipeline.models.response.sampler import sample
 from rm_pipeline.models.response.substitution import LOST, MOVED, TERMS
 from rm_pipeline.models.sales.blocks import KNOTS
@@ -29,6 +29,8 @@ class Posterior:
 
     responses: Floats
     """(stations, 2, draws, terms): on working days, then at weekends."""
+    curvature: Floats
+    """(draws,): 0 for a constant elasticity, and 1 for linear demand."""
     informed: float
     """The probability that fares follow demand which the extract does not show."""
     unresolved: float
@@ -51,7 +53,8 @@ def draw_posterior(by_station: Floats, shared: Floats, log_fares: Floats, leak: 
     shared = extra.T @ shared @ extra
     loadings = _station_loadings(direction, _station_spreads(grams, shared, direction))
     pooled = _integrate(grams, loadings)[0].sum(axis=0) + shared
-    pooled = _integrate(pooled, _pooled_doubts(direction, leak))[0]
+    with_bend = _integrate(pooled, _pooled_doubts(direction, leak))[0]
+    pooled = _integrate(with_bend, prior.BEND_SPREAD * np.eye(len(pooled))[:, [BEND]])[0]
 
     def log_likelihood(latent: Floats) -> Floats:
         residual = _extended(latent)
@@ -59,13 +62,30 @@ def draw_posterior(by_station: Floats, shared: Floats, log_fares: Floats, leak: 
 
     latent = sample(log_likelihood, LATENTS + len(_CONTRASTS), generator)
     draws = _extended(latent[:DRAWS])
+    draws[:, BEND] = _bends(with_bend, draws)
     stations = draws + _station_deviations(grams, loadings, draws, generator)
     responses = np.einsum("swpk,sdk->swdp", designs, stations, optimize=True)[..., :TERMS]
     responses[..., LOST] = np.maximum(responses[..., LOST], 0.02)
     values = _extended(latent)
     informed = float((values[:, HIDDEN][:, 1:] > 0).any(axis=1).mean())
     spread = np.log(values[:, LOST].mean(axis=1)).std() / prior.LEVEL_SPREAD
-    return Posterior(np.maximum(responses, 0), informed, float(min(spread**2, 1)))
+    curvature = draws[:, BEND] + np.mean(CURVATURES)
+    return Posterior(np.maximum(responses, 0), curvature, informed, float(min(spread**2, 1)))
+
+
+def shared_doubts() -> tuple[Floats, Floats]:
+    """Draws that all stations share: a uniform one for the bend, and two normal ones."""
+    generator = np.random.default_rng(1)
+    return generator.random(DRAWS), generator.standard_normal((2, DRAWS))
+
+
+def _bends(gram: Floats, draws: Floats) -> Floats:
+    """Each draw's bend, given its other parameters, under a uniform prior."""
+    edges = np.linspace(*CURVATURES, 41) - np.mean(CURVATURES)
+    bends = (edges[1:] + edges[:-1]) / 2
+    deviances = gram[BEND, BEND] * bends**2 + 2 * np.outer(draws @ gram[BEND], bends)
+    below = np.pad(scipy.special.softmax(-deviances / 2, axis=1).cumsum(axis=1), [(0, 0), (1, 0)])
+    return np.array(list(map(np.interp, shared_doubts()[0], below, [edges] * DRAWS)))
 
 
 def _extended(latent: Floats) -> Floats:

@@ -40,3 +40,11 @@ def response_operators(bookings: Floats, blocks: Blocks) -> Floats:
         inflow = readiness * pull[..., None, :, :]
         parts.append(inflow - inflow.sum(axis=-1, keepdims=True) * identity)
     return np.concatenate(parts, axis=-3)
+
+
+def retained(lost: Floats, curvature: Floats, change: Floats) -> Floats:
+    """The multiple of today's passengers who still travel after a log change in their fare.
+
+    `curvature` is the elasticity of `lost` itself to the fare.
+    """
+    return np.exp(-lost * np.expm1(curvature * change) / curvature)

@@ -18,11 +18,14 @@ _NUMBERS = pa.list_(NUMBER)
 
 MONTH_EVIDENCE = described(
     likelihood=(_NUMBERS, "The station's cross products, for working days and then weekends."),
+    randomised=(_NUMBERS, "The same for the changes that were drawn by lot."),
+    posted_share=(NUMBER, "The share of its bookings that paid a fare of ours."),
     log_fare=(NUMBER, "The mean of its usual log fares."),
     usual_bookings=(_NUMBERS, "Its usual demand, by weekday and block of booking days."),
     seats=(_NUMBERS, "Its seats within the horizon, by weekday and draw."),
     findings=(TEXT, "What was detected there."),
     shared_likelihood=(_NUMBERS, "The dates' cross products. From here on, all stations agree."),
+    shared_randomised=(_NUMBERS, "The same for the changes that were drawn by lot."),
     bookings=(NUMBER, "The month's bookings within the horizon."),
     clarity=(NUMBER, "The moves in posted fares, in standard errors."),
     lasting_moves=(NUMBER, "The variance of moves in log fares that last."),
@@ -50,14 +53,14 @@ PRICE_RESPONSE = described(
     findings=(TEXT, "What was detected: reaction, sell-outs, discounts, facts used."),
     tested=(
         pa.bool_(),
-        "Whether a price test measures it too, with a standard error of 0.5 or less.",
+        "Whether fares drawn by lot measure it too, with a standard error of 0.5 or less.",
     ),
 )
 
 DEMAND_CURVE = described(
     weekday=WEEKDAY,
     booking_day=BOOKING_DAY,
-    current_fare=(NUMBER, "Today's posted fare."),
+    current_fare=(NUMBER, "Today's posted fare, under the operator's own pricing."),
     expected_bookings=(NUMBER, "One departure's mean demand today, if seats are free."),
     paid_share=(NUMBER, "The mean fare paid over the posted fare."),
     fare_spread=(NUMBER, "The standard deviation of the log posted fare between departures."),
@@ -67,6 +70,9 @@ DEMAND_CURVE = described(
     fare_demand_covariance=(NUMBER, "The covariance of a departure's log fare and demand."),
     early_bookings=(NUMBER, "Bookings that a departure has before the horizon opens."),
     seats=(NUMBER, "Seats within the horizon, as sell-outs show. Null where they show no limit."),
+    posted_change=(NUMBER, "The log change that our files made to the month's mean departure."),
+    own_fare_ratio=(NUMBER, "The day's average fare without those changes, over that paid."),
+    paid_ratio=(NUMBER, "A fare as bookings show it, over the fare that is loaded to that end."),
 )
 
 RESPONSE_DRAWS = described(

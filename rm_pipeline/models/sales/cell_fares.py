@@ -1,4 +1,4 @@
-"""The log fares paid in each cell, net of fare plan, hour and any price test."""
+"""The log fares paid in each cell, net of fare plan, hour and our own changes."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -29,7 +29,7 @@ class CellFares:
     def of(
         cls, rows: pd.DataFrame, cell: Ints, shape: tuple[int, int, int], change: Floats
     ) -> Self:
-        """From rows of `sales_cells`, each with its flat index and a price test's log change."""
+        """From rows of `sales_cells`, each with its flat index and our log change."""
 
         def column(name: str) -> Floats:
             return np.asarray(rows[name], dtype=float)

@@ -11,6 +11,7 @@ import pandas as pd
 from rm_pipeline.common.arrays import Bools, Floats, Ints, weighted_mean
 from rm_pipeline.models.sales.blocks import Blocks
 from rm_pipeline.models.sales.cell_fares import CellFares
+from rm_pipeline.models.sales.changes import CHANGE_COLUMNS, Changes
 from rm_pipeline.models.sales.fare_mix import FareMix
 from rm_pipeline.models.sales.other_buyers import with_other_buyers
 
@@ -43,13 +44,12 @@ class Panel:
     """(stations, dates): bookings made before the horizon."""
     revenue: Floats
     log_fare: Floats
-    """The mean log fare, net of fare plan, hour and any price test. Zero where nothing sold."""
+    """The mean log fare, net of fare plan, hour and our own changes. Zero where nothing sold."""
     noise: Floats
     """(stations, 1, blocks): the variance of one passenger's log fare around the posted one."""
     set_aside: Bools
     """(stations, dates): the departures that count as unseen, because other people bought."""
-    test_change: Floats
-    """The log change that a price test made to the fare."""
+    changes: Changes
     facts: dict[str, Floats]
     """Each (stations, dates), with NaN where the fact is unknown."""
     mix: FareMix
@@ -74,6 +74,11 @@ class Panel:
         """The share of the departures' variance that is left when each weekday has its own mean."""
         counts = self.by_weekday(self.running.astype(float))
         return float(max(counts.sum() - np.count_nonzero(counts), 1) / counts.sum())
+
+    @cached_property
+    def mean_change(self) -> Floats:
+        """(stations, 1, blocks): our log change to the fares of the month's mean departure."""
+        return weighted_mean(self.changes.log_change, self.exposure, 1)
 
     def restore_levels(self, residual: Floats, weight: Floats) -> Floats:
         """Residuals with the variance between departures that the weekdays' means took up."""
@@ -106,8 +111,8 @@ def build_panel(
     shape = (*daily[:2], len(blocks))
     cell = np.ravel_multi_index((station, departure, blocks.of_day[day]), shape)
 
-    change = _test_changes(changes, stations, dates, daily)
-    shift, weekday = change[station, departure, day], dates.day_of_week.to_numpy()
+    ours = _our_changes(changes, stations, dates, daily)
+    shift, weekday = ours[0, station, departure, day], dates.day_of_week.to_numpy()
     # Other buyers would bend the effects of the hours, which are many, so those come afterwards.
     by_plan = CellFares.of(within.assign(departure_hour=np.nan), cell, shape, shift)
     set_aside = with_other_buyers(by_plan, weekday)
@@ -128,7 +133,7 @@ def build_panel(
         log_fare=fares.mean,
         noise=fares.noise,
         set_aside=set_aside,
-        test_change=blocks.mean(change),
+        changes=Changes(*blocks.mean(ours)),
         facts=_facts(facts, stations, dates),
         mix=fares.mix,
     )
@@ -175,20 +180,19 @@ def _early_bookings(cells: pd.DataFrame, stations: list[str], dates: pd.Datetime
     return totals
 
 
-def _test_changes(
+def _our_changes(
     changes: pd.DataFrame | None,
     stations: list[str],
     dates: pd.DatetimeIndex,
     shape: tuple[int, int, int],
 ) -> Floats:
-    change = np.zeros(shape)
+    change = np.zeros((len(CHANGE_COLUMNS), *shape))
     if changes is not None and len(changes):
         station, departure = _locate(changes, stations, dates)
         day = changes["booking_day"].to_numpy(dtype=np.int64) - 1
         known = (station >= 0) & (departure >= 0) & (day >= 0) & (day < shape[2])
-        change[station[known], departure[known], day[known]] = changes["log_change"].to_numpy()[
-            known
-        ]
+        values = changes[CHANGE_COLUMNS].to_numpy(dtype=float)[known]
+        change[:, station[known], departure[known], day[known]] = values.T
     return change
 
 

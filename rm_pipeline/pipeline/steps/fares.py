@@ -1,15 +1,18 @@
 """Both methods' schedules."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
 
 from rm_pipeline.common.months import dates_of, shift
 from rm_pipeline.fares.paper.schedules import PaperProblems, fare_problems, price_station
-from rm_pipeline.fares.recommended.decision import decide
+from rm_pipeline.fares.recommended.decision import Decision, decide
+from rm_pipeline.fares.rules import FareRules
 from rm_pipeline.fares.tables import FARE_SCHEDULE, FARE_SUMMARY, GAIN_DRAWS
 from rm_pipeline.models.choice.stored_model import day_choice
+from rm_pipeline.models.response.station_response import StationResponse
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.batch import Batch, Fact
 from rm_pipeline.pipeline.step import Need, Step
@@ -53,8 +56,24 @@ def _of_both_methods(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
+def own_rules(batch: Batch, station: str, response: StationResponse) -> FareRules:
+    """The rules, with the default bounds that the operator's own fares would have given."""
+    averages = batch.read("average_fares", station)["average_fare"].to_numpy()
+    own = averages * response.curve("own_fare_ratio")[0] if len(response.demand_curve) else averages
+    return parameters.policy(batch.settings).rules(own)
+
+
+def recommend(batch: Batch, station: str) -> Decision:
+    """The recommended method's decisions for a station that sold something."""
+    settings, response = batch.settings, stored_response(batch, station, batch.month)
+    limits, dates = parameters.limits(settings, station), coming_dates(batch.month, settings)
+    rules = own_rules(batch, station, response).bounded(limits)
+    decision = decide(response, rules, limits, dates, parameters.prudence(settings))
+    bounds = {"capacity": limits.capacity, "fare_floor": rules.floor, "fare_ceiling": rules.ceiling}
+    return replace(decision, summary=decision.summary.assign(**bounds))
+
+
 def _price(batch: Batch) -> None:
-    settings = batch.settings
     for station in batch.stations:
         average_fares = batch.read("average_fares", station)
         problems = paper_problems(batch, station, batch.month)
@@ -62,16 +81,8 @@ def _price(batch: Batch) -> None:
         # With nothing sold, both methods exclude every weekday for the same reason.
         summary, schedule, draws = paper_summary, paper_schedule, None
         if not average_fares.empty:
-            rules = parameters.policy(settings).rules(average_fares["average_fare"].to_numpy())
-            limits = parameters.limits(settings, station)
-            response = stored_response(batch, station, batch.month)
-            dates = coming_dates(batch.month, settings)
-            decision = decide(response, rules, limits, dates, parameters.prudence(settings))
-            rules = rules.bounded(limits)
-            schedule, draws = decision.schedule, decision.gain_draws
-            summary = decision.summary.assign(
-                capacity=limits.capacity, fare_floor=rules.floor, fare_ceiling=rules.ceiling
-            )
+            decision = recommend(batch, station)
+            summary, schedule, draws = decision.summary, decision.schedule, decision.gain_draws
         summaries = {"recommended": summary, "paper": paper_summary}
         facts: dict[str, Fact] = {
             f"{method}: weekdays adopted": int((frame["decision"] == "adopt").sum())

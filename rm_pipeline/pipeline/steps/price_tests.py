@@ -6,23 +6,25 @@ from rm_pipeline.common.months import dates_of, shift
 from rm_pipeline.evidence.price_test import tables
 from rm_pipeline.evidence.price_test.analysis import analyse_price_test
 from rm_pipeline.evidence.price_test.planning import plan_price_test
+from rm_pipeline.models.sales.changes import FARE_CHANGES
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.batch import Batch
 from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.pipeline.steps.bookings import daily_aggregates
+from rm_pipeline.pipeline.steps.posted import MONTHS_OF_EVIDENCE, posted_fares
 from rm_pipeline.pipeline.steps.sales import sales_model
 from rm_pipeline.settings import Settings
 
-# A test is evidence for a year after it was planned. Markets move, so it is then dropped.
-_MONTHS_OF_EVIDENCE = 12
-
 
 def _plan(batch: Batch) -> None:
+    curves, averages = batch.read_all("month_curve"), batch.read_all("average_fares")
+    ratios = curves.loc[curves["weekday"] == 1, ["station", "booking_day", "own_fare_ratio"]]
+    averages = averages.merge(ratios, how="left").fillna({"own_fare_ratio": 1})
     plan = plan_price_test(
         batch.month,
         batch.read_all("daily_bookings"),
-        batch.read_all("average_fares"),
-        batch.read_all("month_curve").rename(columns={"current_fare": "fare"}),
+        averages.assign(average_fare=averages["average_fare"] * averages["own_fare_ratio"]),
+        curves.rename(columns={"current_fare": "fare"}),
         parameters.design(batch.settings, batch.catalog.served(batch.month)),
     )
     batch.put_pooled({"price_test_plan": plan.fares, "price_test_summary": plan.summary})
@@ -37,12 +39,10 @@ def _tested_departures(month: str, settings: Settings) -> tuple[date, date]:
 
 def _analyse(batch: Batch) -> None:
     plans = batch.read_all("price_test_plan").rename(columns={"month": "planned_in"})
-    result = analyse_price_test(plans, batch.read_all("daily_bookings"))
-    frames = {
-        "price_test_result": result.results,
-        "price_test_evidence": result.evidence,
-        "price_test_changes": result.changes,
-    }
+    result = analyse_price_test(
+        plans, batch.read_all("daily_bookings"), batch.read_all("posted_fares")
+    )
+    frames = {"price_test_result": result.results, "price_test_changes": result.changes}
     batch.put_pooled(frames, "No earlier month planned a test." if plans.empty else None)
 
 
@@ -61,16 +61,16 @@ price_test_plan = Step(
 price_test_result = Step(
     "price_test_result",
     "price_test",
-    "Whether earlier plans' fares were applied and, if so, the elasticity that the randomisation "
-    "alone shows.",
+    "Whether earlier plans' fares, or the arms of `to_post.csv`, were applied and, if so, the "
+    "elasticity that the randomisation alone shows.",
     {
         "price_test_result": tables.PRICE_TEST_RESULT,
-        "price_test_evidence": tables.PRICE_TEST_EVIDENCE,
-        "price_test_changes": tables.PRICE_TEST_CHANGES,
+        "price_test_changes": FARE_CHANGES,
     },
     _analyse,
     (
-        Need(daily_aggregates, Stations.SERVED, lambda _: range(_MONTHS_OF_EVIDENCE)),
-        Need(price_test_plan, Stations.SERVED, lambda _: range(1, _MONTHS_OF_EVIDENCE + 1)),
+        Need(daily_aggregates, Stations.SERVED, lambda _: range(MONTHS_OF_EVIDENCE)),
+        Need(posted_fares, Stations.SERVED, lambda _: range(MONTHS_OF_EVIDENCE)),
+        Need(price_test_plan, Stations.SERVED, lambda _: range(1, MONTHS_OF_EVIDENCE + 1)),
     ),
 )

@@ -46,7 +46,7 @@ def _write(batch: Batch) -> None:
 report = Step(
     "report",
     "report",
-    "The month's report for revenue analysts, with `fares.csv` to load and `summary.json`. It "
+    "The month's report for revenue analysts, with `to_post.csv` to load and `summary.json`. It "
     "covers every station that the folder has fares for, and names any others.",
     {"report": REPORT},
     _write,
@@ -54,8 +54,12 @@ report = Step(
         Need(step, Stations.COUNTED if step is bookings.reservations else Stations.PRICED)
         for step in RESULTS
     ),
-    # `summary.json` lists every setting but those of `[operations]`.
-    (*(Settings.model_fields.keys() - {"operations"}), "operations.max_missing_dates"),
+    # `summary.json` lists every setting that reaches a result.
+    (
+        *(Settings.model_fields.keys() - {"operations"}),
+        "operations.max_missing_dates",
+        "operations.refresh_day",
+    ),
     fares.coming_span,
     report_files=REPORT_FILES,
 )

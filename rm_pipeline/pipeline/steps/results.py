@@ -5,9 +5,11 @@ from rm_pipeline.pipeline.steps import (
     evidence,
     fares,
     models,
+    posted,
     price_tests,
     response,
     sales,
+    to_post,
 )
 
 RESULTS = (
@@ -17,11 +19,14 @@ RESULTS = (
     models.passenger_segments,
     models.demand_model,
     models.cancellation_forecast,
+    posted.posted_fares,
+    posted.realised,
     sales.sales_model,
     price_tests.price_test_plan,
     price_tests.price_test_result,
     response.price_response,
     fares.fare_schedule,
+    to_post.to_post,
     evidence.choice_validation,
     evidence.backtest,
 )
