@@ -174,24 +174,41 @@ def simulate(
             "folder, or in a CSV file with station, weekday, booking_day and fare."
         ),
     ] = None,
+    play: Annotated[
+        Path | None,
+        _path_option("Load each month's to_post.csv for a year, with this new output folder."),
+    ] = None,
+    config: Annotated[
+        Path | None, _path_option("With --play: your fare rules and [loop] settings.")
+    ] = None,
     market: Annotated[str, typer.Option(help="The kind of market.")] = "demo",
     seed: Annotated[int, typer.Option(min=0, help="Decides the market and its passengers.")] = 0,
-    months: Annotated[str, typer.Option(help="A month or a range.")] = "2009-03:2009-04",
+    months: Annotated[
+        str | None,
+        typer.Option(help="A month or a range. By default 2009-03:2009-04, or to 2010-03 in play."),
+    ] = None,
     stations: Annotated[int, typer.Option(min=1, help="The number of destinations.")] = 15,
     scale: Annotated[float, typer.Option(min=0.001, help="Multiplies the passengers.")] = 1.0,
 ) -> None:
-    """Simulate a market with known truth. With neither --out nor --score, list the kinds."""
+    """Simulate a market with known truth. With no --out, --score or --play, list the kinds."""
     from rm_pipeline.commands import simulate as commands
     from rm_pipeline.common.months import between
     from rm_pipeline.simulation import Market
 
-    span = between(*_month_span(months))
+    if (config and not play) or (play and (out or score)):
+        raise InputError("--config needs --play, which goes with neither --out nor --score.")
+    span = between(*_month_span(months or ("2009-03:2010-03" if play else "2009-03:2009-04")))
     simulated = Market(market, seed, scale, stations, span[0])
     if out:
         commands.write_extracts(simulated, span, out, with_facts=market == "competitor")
     if score:
         commands.print_scores(simulated, span[-1], score)
-    if not out and not score:
+    if play:
+        from rm_pipeline.commands.play import play as play_year
+        from rm_pipeline.settings import load_settings
+
+        play_year(simulated, span, play, load_settings(config) if config else None)
+    elif not out and not score:
         commands.list_markets()
 
 

@@ -83,5 +83,10 @@ def _summary(outcome: "Outcome") -> Iterator[str]:
         summary = json.loads((store.report_folder(month) / "summary.json").read_bytes())
         kind = "simulated reservations" if summary["simulated"] else "reservations"
         yield f"{month}: {summary['rows']['passengers']:,} {kind} kept. {summary['headline']}"
+        if gain := summary.get("realised"):
+            yield (
+                f"  Realised since {gain['since']}: {gain['gain_pct']:+z.1f}% (90% interval "
+                f"{gain['gain_low_pct']:+z.1f}% to {gain['gain_high_pct']:+z.1f}%)."
+            )
         yield from (f"  Warning: {warning}" for warning in summary["warnings"])
     yield f"Report: {store.report_folder(outcome.months[-1]) / 'index.html'}"

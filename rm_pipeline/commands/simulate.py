@@ -8,6 +8,7 @@ import pandas as pd
 
 from rm_pipeline.common.months import month_name, shift
 from rm_pipeline.errors import InputError
+from rm_pipeline.fares.rules import FareRules
 from rm_pipeline.fares.tables import FARE_SCHEDULE
 from rm_pipeline.pipeline.ingest import read_catalog
 from rm_pipeline.pipeline.location import settings_at, with_operations
@@ -59,17 +60,22 @@ def write_extracts(market: Market, months: Sequence[str], out: Path, with_facts:
         print(f"Simulated outside facts, for the setting outside_facts: {path}")
 
 
+def default_rules(market: Market, month: str, settings: Settings) -> dict[str, FareRules]:
+    """Each station's rules, with the bounds that a month at the operator's own fares gives."""
+    with Warehouse(settings) as warehouse:
+        warehouse.source_frame("raw_bookings", as_raw_bookings(market.bookings(month)))
+        average_fares = warehouse.query("average_fares").df()
+    return {
+        name: policy(settings).rules(fares.to_numpy())
+        for name, fares in average_fares.groupby("station")["average_fare"]
+    }
+
+
 def print_scores(market: Market, fitted_on: str, fares: Path) -> None:
     """Print, as CSV, each schedule's true revenue in the next month beside the best attainable."""
     month = shift(fitted_on, 1)
     settings = settings_at(fares) if fares.is_dir() else Settings()
-    with Warehouse(settings) as warehouse:
-        warehouse.source_frame("raw_bookings", as_raw_bookings(market.bookings(fitted_on)))
-        average_fares = warehouse.query("average_fares").df()
-    rules = {
-        name: policy(settings).rules(fares.to_numpy())
-        for name, fares in average_fares.groupby("station")["average_fare"]
-    }
+    rules = default_rules(market, fitted_on, settings)
     schedules = (
         _stored(fares, settings, fitted_on) if fares.is_dir() else {"given": _read_schedule(fares)}
     )

@@ -15,6 +15,7 @@ FARE_SUMMARY = described(
     capacity=(NUMBER, "The paper's capacity, or the one that the analyst set."),
     fare_floor=(NUMBER, "The lowest fare allowed."),
     fare_ceiling=(NUMBER, "The highest fare allowed."),
+    finding=(TEXT, "The recommended method's reason, without the weekday's own figures."),
 )
 
 FARE_SCHEDULE = described(

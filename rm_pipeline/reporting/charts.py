@@ -28,6 +28,8 @@ class Chart:
     y_labels: dict[float, str]
     lines: dict[str, str]
     """The points of each polyline, by its CSS class."""
+    intervals: list[tuple[float, float, float]]
+    """The x and both ends of each upright bar."""
 
 
 def ticks(low: float, high: float, most: int = 4) -> list[float]:
@@ -42,7 +44,7 @@ def ticks(low: float, high: float, most: int = 4) -> list[float]:
 
 def plain(value: float) -> str:
     """A tick's label."""
-    return number(value) if value == round(value) else f"{value:g}"
+    return number(value) if value == round(value) else f"{value:g}".replace("-", "−")
 
 
 def percent_label(value: float) -> str:
@@ -72,6 +74,7 @@ def line_chart(
     y_ticks: list[float],
     y_label: Callable[[float], str] = plain,
     wide: bool = False,
+    intervals: tuple[ArrayLike, ArrayLike, ArrayLike] = ((), (), ()),
 ) -> Chart:
     """Lines between the first and the last of `y_ticks`. Missing values are left out."""
     width, height = (440, 240) if wide else (260, 160)
@@ -90,6 +93,7 @@ def line_chart(
         )
         for name, (xs, ys) in series.items()
     }
+    bars = zip(across(intervals[0]), *map(down, intervals[1:]), strict=True)
     return Chart(
         width,
         height,
@@ -97,4 +101,5 @@ def line_chart(
         dict(zip(across(list(x_labels)), x_labels.values(), strict=True)),
         dict(zip(down(y_ticks), map(y_label, y_ticks), strict=True)),
         {name: points for name, points in lines.items() if points},
+        [bar for bar in bars if not math.isnan(sum(bar))],
     )

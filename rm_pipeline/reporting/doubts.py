@@ -3,6 +3,10 @@
 import numpy as np
 
 from rm_pipeline.bookings.archive.merging import refund_warnings
+from rm_pipeline.common.wording import counted
+from rm_pipeline.evidence.loop.offers import Kind
+from rm_pipeline.evidence.loop.realised import PAUSE_MONTHS
+from rm_pipeline.reporting import loop
 from rm_pipeline.reporting.results import MonthResults
 
 # A smaller step than this share of the fare leaves schedules all but flat.
@@ -11,7 +15,7 @@ _LEAST_STEP = 0.005
 
 def warnings(results: MonthResults) -> list[str]:
     """Each with its remedy."""
-    found = [*results.warnings, *_small_step(results)]
+    found = [*_loss(results), *results.warnings, *_small_step(results), *_loading(results)]
     if results.stations_not_run:
         found.append(
             f"The figures leave out {', '.join(results.stations_not_run)}: not priced in any run."
@@ -23,6 +27,43 @@ def warnings(results: MonthResults) -> list[str]:
     found += [f"In {names[-1]}, {warning}" for warning, names in files.items()][-5:]
     strays = results.row_accounting[results.row_accounting["outcome"] == "unmatched_refund"]
     return found + refund_warnings(strays["rows"].sum(), strays["fares"].sum())
+
+
+def _loss(results: MonthResults) -> list[str]:
+    if not (names := loop.stopped(results)):
+        return []
+    where = "every station" if names == sorted(results.stations) else ", ".join(names)
+    return [
+        f"The control group shows that the posted fares lost money, so to_post.csv goes back to "
+        f"your own fares at {where}. Load it. Ours are tried again {PAUSE_MONTHS} months after "
+        "the loss showed."
+    ]
+
+
+def _loading(results: MonthResults) -> list[str]:
+    """Where the fares paid are not those of a `to_post.csv`, though some are."""
+    rows, found = results.table("loading"), []
+    posting = rows["file"] == Kind.TO_POST.value
+    # A file that has no fare for a station leaves no trace there.
+    missing = rows.loc[
+        rows["file"].isna() & ~rows["station"].isin(loop.stopped(results)), "station"
+    ]
+    if posting.any() and len(missing):
+        found.append(
+            f"The fares paid at {', '.join(missing)} are not those of to_post.csv, so they count "
+            "as your own. If they were meant to be loaded, check the load."
+        )
+    if overruled := int(rows.loc[posting, "overruled"].sum()):
+        found.append(
+            f"On {counted(overruled, 'departure')} other fares were paid than those of "
+            "to_post.csv. Put dates that you price yourself in frozen_dates."
+        )
+    if (rows["file"] == Kind.FARES.value).any():
+        found.append(
+            "The fares paid are those of fares.csv, which has no exploration and no control "
+            "group, so nothing is learnt and no gain is measured. Load to_post.csv instead."
+        )
+    return found
 
 
 def _small_step(results: MonthResults) -> list[str]:

@@ -33,6 +33,11 @@ def roughly(value: float) -> float:
     return float(f"{value:.2g}")
 
 
+def day_name(day: str) -> str:
+    """An ISO date, as `2 May 2009`."""
+    return f"{pd.Timestamp(day):%d %B %Y}".lstrip("0")
+
+
 def money(value: float | None, currency: str, decimals: int = 0) -> str:
     """With the currency's sign where it has a well-known one, and else its code."""
     if value is None or pd.isna(value):

@@ -39,11 +39,8 @@ def _station(results: MonthResults, station: str) -> dict[str, Any]:
         )
     )  # fmt: skip
     fares = {"today": _by_weekday(curve, "current_fare", horizon)}
-    decisions, reasons, summary_rows = {}, {}, records(summary)
     for method in "paper", "recommended":
         fares[method] = _by_weekday(schedule[schedule["method"] == method], "fare", horizon)
-        decisions[method] = [row for row in summary_rows if row["method"] == method]
-        reasons[method] = _grouped_reasons(decisions[method])
     bookings = np.nan_to_num(_by_weekday(curve, "expected_bookings", horizon))
     proposed = np.where(np.isnan(fares["recommended"]), fares["today"], fares["recommended"])
     paid_today = np.nansum(bookings * fares["today"])
@@ -64,7 +61,7 @@ def _station(results: MonthResults, station: str) -> dict[str, Any]:
                 scale,
             ),
         }
-        for day, decision in enumerate(decisions["recommended"])
+        for day, decision in enumerate(records(summary[summary["method"] == "recommended"]))
     ]
     booked = average["bookings"].to_numpy().cumsum()
     return {
@@ -77,26 +74,8 @@ def _station(results: MonthResults, station: str) -> dict[str, Any]:
         "fare_change_pct": paid_today and 100 * (np.nansum(bookings * proposed) / paid_today - 1),
         "response": {row["period"]: row for row in records(response)},
         "weekdays": weekdays,
-        "reasons": reasons,
         "booking_curve": len(booked)
         and charts.over_the_sale(
             {"actual": booked / booked[-1]}, horizon, [0, 0.5, 1], charts.percent_label
         ),
     }
-
-
-def _grouped_reasons(decisions: list[dict[str, Any]]) -> list[dict[str, str]]:
-    """Weekdays with the same decision for the same reason share a line."""
-    days: dict[tuple[str, str], list[str]] = {}
-    for row in decisions:
-        days.setdefault((row["decision"], row["reason"]), []).append(
-            WEEKDAYS[row["weekday"] - 1][:3]
-        )
-    return [
-        {
-            "decision": decision,
-            "reason": reason,
-            "days": ", ".join(names) if len(names) < 7 else "Every day",
-        }
-        for (decision, reason), names in days.items()
-    ]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from rm_pipeline.evidence.backtest.improvement import total_improvement
 from rm_pipeline.fares.recommended.decision import total_uplift
+from rm_pipeline.reporting import loop
 from rm_pipeline.reporting.doubts import warnings
 from rm_pipeline.reporting.numbers import percent
 from rm_pipeline.reporting.results import MonthResults
@@ -40,6 +41,8 @@ def summarise(results: MonthResults) -> dict[str, Any]:
         "headline": headline,
         "warnings": warnings(results),
         "stations": results.stations,
+        "realised": loop.realised(results),
+        "to_post": loop.to_post(results),
         **methods,
         "rows": {
             "raw": int(outcomes.sum()),

@@ -110,8 +110,10 @@ class Market:
         """
         return self._extract(month, posted, replicate).to_pandas(date_as_object=False)
 
-    def write(self, folder: Path, months: Iterable[str]) -> list[Path]:
-        """Write one `simulated-YYYY-MM.csv` for each month."""
+    def write(
+        self, folder: Path, months: Iterable[str], posted: pd.DataFrame | None = None
+    ) -> list[Path]:
+        """Write one `simulated-YYYY-MM.csv` for each month. `posted` is as in `bookings`."""
         options = csv.WriteOptions(quoting_style="none", batch_size=65_536)
         folder = Path(folder)
         paths = {month: folder / f"simulated-{_period(month)}.csv" for month in months}
@@ -119,7 +121,7 @@ class Market:
         for month, path in paths.items():
             # A hidden name until it is whole, because a sensor may be watching the folder.
             partial = path.with_name(f".{path.name}.partial")
-            csv.write_csv(self._extract(month), partial, options)
+            csv.write_csv(self._extract(month, posted), partial, options)
             partial.replace(path)
         return list(paths.values())
 

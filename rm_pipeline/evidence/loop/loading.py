@@ -27,6 +27,7 @@ _TO_DIFFER, _TO_KEEP = 0.2, 0.3
 _OVERRULED = 0.4
 # No single cell, which may hold one party at a fare of its own, counts for more than this.
 _MOST_EVIDENCE = 4.0
+_LEAST_T = 2.5
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ class Loading:
     """(stations, dates, booking days): whether that file had a fare, and it was charged."""
     offsets: Floats
     """(files + 1, stations): the log of the fares paid over those expected under each file."""
+    support: Floats
+    """(stations, dates): the log-likelihood of the fares paid, over that of no file."""
 
 
 def find_loading(
@@ -101,12 +104,22 @@ def find_loading(
 
     in_force = states[:, grid.sale_days][None]
     priced = np.take_along_axis(np.insert(~np.isnan(files), OWN, False, axis=0), in_force, 0)[0]
-    by_departure = np.take_along_axis(odds, in_force, 0)[0].sum(axis=2, keepdims=True)
+    odds = np.take_along_axis(odds, in_force, 0)[0]
+    by_departure = odds.sum(axis=2, keepdims=True)
     followed = priced.any(axis=2, keepdims=True)
     share = ((followed & (by_departure >= 0)).sum(1) + 1) / (followed.sum(1) + 2)
     # One departure's cells share the operator's level, so their odds overstate the case.
     kept = by_departure / 2 + np.log(share / (1 - share))[..., None] > 0
-    return Loading(states, priced & kept, offsets)
+    return Loading(states, priced & kept, offsets, _allowing_for_overruling(odds).sum(axis=2))
+
+
+def follows_the_lots(drawn: Loading, mirrored: Loading) -> bool:
+    """Whether the fares paid fit the arms better than they fit the opposite arms, beyond chance.
+
+    Other fares can lie near ours, but cannot know which departures went high.
+    """
+    votes = (drawn.support - mirrored.support).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
+    return bool(votes.sum() >= _LEAST_T * np.linalg.norm(votes))
 
 
 def _own_density(paid: Paid, usual: Floats) -> Floats:

@@ -12,7 +12,7 @@ from rm_pipeline.common.frames import stations_frame
 from rm_pipeline.evidence.loop import tables
 from rm_pipeline.evidence.loop.baseline import updated_usual
 from rm_pipeline.evidence.loop.control import Lots, control_sums
-from rm_pipeline.evidence.loop.loading import OWN, Loading, Paid, find_loading
+from rm_pipeline.evidence.loop.loading import OWN, Loading, Paid, find_loading, follows_the_lots
 from rm_pipeline.evidence.loop.offers import Grid, Kind, Offered, Sheet
 from rm_pipeline.evidence.price_test.assignment import WEEK, as_dates, day_numbers
 from rm_pipeline.models.response.pooling import MOST_POSTED
@@ -113,11 +113,24 @@ def _stated_ratios(sheets: Sequence[Sheet], stations: int) -> Floats:
 def _loading(paid: Paid, grid: Grid, offers: Sequence[Offered], sheets: Sequence[Sheet]) -> Loading:
     if not offers:
         nothing = np.zeros((grid.shape[0], grid.sale_days.max() + 1), dtype=np.int64)
-        return Loading(nothing, np.zeros(grid.shape, dtype=bool), np.zeros((1, grid.shape[0])))
+        return Loading(
+            nothing,
+            np.zeros(grid.shape, dtype=bool),
+            np.zeros((1, grid.shape[0])),
+            np.zeros(grid.shape[:2]),
+        )
     usual = _newest([np.log(sheet.usual * sheet.paid_ratio) for sheet in sheets], np.array(np.nan))
     files = np.log([sheet.fare * sheet.paid_ratio for sheet in sheets])
     months = [offer.month * (offer.kind is Kind.TO_POST) for offer in offers]
-    return find_loading(paid, grid, usual, files, months)
+    found, posts = find_loading(paid, grid, usual, files, months), np.flatnonzero(months)
+    moves = np.array([np.log(sheet.fare / sheet.centre) * np.abs(sheet.level) for sheet in sheets])
+    if np.isin(found.states - 1, posts).any() and (moves := np.nan_to_num(moves))[posts].any():
+        mirrored = files.copy()
+        mirrored[posts] -= 2 * moves[posts]
+        if not follows_the_lots(found, find_loading(paid, grid, usual, mirrored, months)):
+            files[posts] = np.nan
+            return find_loading(paid, grid, usual, files, months)
+    return found
 
 
 def _spliced(sheets: Sequence[Sheet], in_force: Ints) -> Sheet:

@@ -27,7 +27,7 @@ from rm_pipeline.fares.recommended.revenue import RevenueModel
 from rm_pipeline.fares.rules import FareRules, Limits
 from rm_pipeline.models.response.station_response import StationResponse
 
-_LEAST_CONTROL, _MOST_CONTROL = 0.06, 0.25
+_LEAST_CONTROL, _MOST_CONTROL = 0.05, 0.25
 # Where the operator's pricing should earn this share more than any schedule, it keeps most dates.
 _OUTDONE_BY, _MOSTLY_USUAL = 0.003, 0.75
 # Own fares that vary by more than this, between departures, leave an open sale's fare unknown.
@@ -148,7 +148,7 @@ def post_station(station: Station, draw: Draw, design: LoopDesign) -> tuple[pd.D
         "booking_day": np.arange(1, grid.horizon + 1),
         "fare": fares,
         "arm": np.where(np.isnan(fares), tables.USUAL, arm[:, None]),
-        "tilt": (tilt * explores).astype(int)[:, None],
+        "tilt": (tilt * explores * bool(chosen and chosen.tilted)).astype(int)[:, None],
         "why_usual": np.where(np.isnan(fares), why[:, None], ""),
         "recommended_fare": np.where(np.isnan(chance)[:, None], fares, centre).round(2),
         "usual_fare": usual[weekday].round(2),

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ _LEAST_GAIN = 0.001
 _MISFIT_OF_REVENUE, _MISFIT_OF_GAIN = 0.003, 0.15
 # Without a price test, a larger gain or a stronger elasticity is likelier a fault of the data.
 _MOST_GAIN, _STRONGEST = 0.2, -3.0
-_RUN_A_TEST = "Run a price test to measure it."
+_RUN_A_TEST = "A price test would measure it, and to_post.csv holds one."
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,12 @@ class Decision:
     gain_draws: pd.DataFrame
 
 
+class _Verdict(NamedTuple):
+    decision: str
+    finding: str
+    figures: str = ""
+
+
 @dataclass(frozen=True)
 class _Proposal:
     """What each weekday would earn. Arrays are (draws, 7) or (7, booking days)."""
@@ -50,7 +57,7 @@ class _Proposal:
     current: Floats
     gain: Floats
     fares: Floats
-    verdicts: list[tuple[str, str]]
+    verdicts: list[_Verdict]
 
 
 def decide(
@@ -67,16 +74,21 @@ def decide(
     free = np.bincount([day.weekday() for day in days if day not in frozen], minlength=7)
     all_frozen = (departures > 0) & (free == 0)
     proposal = _propose(response, rules.bounded(station), station, all_frozen, prudence)
-    adopted = np.array([decision == "adopt" for decision, _ in proposal.verdicts])
+    adopted = np.array([verdict.decision == "adopt" for verdict in proposal.verdicts])
     gain, current = proposal.gain * adopted, proposal.current.mean(axis=0)
     uplift = 100 * gain / np.maximum(current, 1e-12)
     low, high = np.quantile(uplift, INTERVAL, axis=0)
-    summary = pd.DataFrame(proposal.verdicts, columns=["decision", "reason"]).assign(
-        expected_revenue=current + gain.mean(axis=0),
-        current_revenue=current,
-        uplift_pct=uplift.mean(axis=0) + 0.0,
-        uplift_low_pct=low + 0.0,
-        uplift_high_pct=high + 0.0,
+    summary = (
+        pd.DataFrame(proposal.verdicts)
+        .drop(columns="figures")
+        .assign(
+            reason=[f"{each.figures} {each.finding}".strip() for each in proposal.verdicts],
+            expected_revenue=current + gain.mean(axis=0),
+            current_revenue=current,
+            uplift_pct=uplift.mean(axis=0) + 0.0,
+            uplift_low_pct=low + 0.0,
+            uplift_high_pct=high + 0.0,
+        )
     )
     summary.insert(0, "weekday", np.arange(1, 8))
     weekday, day = np.nonzero(np.broadcast_to(adopted[:, None], proposal.fares.shape))
@@ -120,15 +132,15 @@ def _propose(
     basis = response.price_response["identified_by"].iloc[0]
     nothing, no_fares = np.zeros((1, 7)), np.zeros((7, response.horizon))
     if response.demand_curve.empty:
-        return _Proposal(nothing, nothing, no_fares, [("excluded", basis)] * 7)
+        return _Proposal(nothing, nothing, no_fares, [_Verdict("excluded", basis)] * 7)
     model = RevenueModel.of(response, station.capacity)
     judge = model.with_draws(JUDGING) if response.identified else model
     current, gain, fares = judge.current_revenue(), nothing, no_fares
     cents = price_points(rules, station.ladder, model.fare, prudence.max_change)
     if not response.identified:
-        verdicts = [("hold", f"{basis} {_RUN_A_TEST}")] * 7
+        verdicts = [_Verdict("hold", f"{basis} {_RUN_A_TEST}")] * 7
     elif not len(cents):
-        verdicts = [("hold", _no_price(rules, station))] * 7
+        verdicts = [_Verdict("hold", _no_price(rules, station))] * 7
     else:
         fares = best_schedule(
             model.with_draws(_CHOOSING),
@@ -146,9 +158,9 @@ def _propose(
             for share, limit in zip(shares.T, limits, strict=True)
         ]
     for weekday in np.flatnonzero(all_frozen):
-        verdicts[weekday] = "hold", "Every coming departure on this weekday is in frozen_dates."
+        verdicts[weekday] = _Verdict("hold", "Every coming departure is in frozen_dates.")
     for weekday in np.flatnonzero(model.bookings[0].sum(axis=1) == 0):
-        verdicts[weekday] = "excluded", "Nothing was sold for departures on this weekday."
+        verdicts[weekday] = _Verdict("excluded", "Nothing was sold for these departures.")
     return _Proposal(current, gain, fares, verdicts)
 
 
@@ -166,33 +178,38 @@ def _with_misfit(gain: Floats, current: Floats, response: StationResponse) -> Fl
     return np.asarray(gain + size * (misfit - misfit.mean()))
 
 
-def _out_of_proportion(gain: Floats, response: StationResponse) -> tuple[str, str] | None:
+def _out_of_proportion(gain: Floats, response: StationResponse) -> _Verdict | None:
     """The hold on a claim that only a price test could make credible."""
     overall = response.price_response.iloc[0]
     if overall["tested"] or (gain.mean() <= _MOST_GAIN and overall["elasticity"] >= _STRONGEST):
         return None
-    return "hold", (
+    return _Verdict(
+        "hold",
+        "The gain is out of all proportion: extra sales at a special fare look the same. "
+        + _RUN_A_TEST,
         f"The data suggest an elasticity of {overall['elasticity']:.1f} and a gain of "
-        f"{gain.mean():+z.0%}, which is out of all proportion: extra sales at a special fare look "
-        f"the same. {_RUN_A_TEST}"
+        f"{gain.mean():+z.0%}.",
     )
 
 
-def _verdict(gain: Floats, limit: str | None, confidence: float) -> tuple[str, str]:
+def _verdict(gain: Floats, limit: str | None, confidence: float) -> _Verdict:
     """The decision and its reason, from draws of the gain as a share of revenue."""
     chance, (low, high) = (gain > 0).mean(), np.quantile(gain, INTERVAL)
     figures = f"{gain.mean():+z.1%} (90% interval {low:+z.1%} to {high:+z.1%})"
     if gain.mean() >= _LEAST_GAIN and chance > confidence:
-        return "adopt", f"Expected gain {figures}; a gain is {min(chance, 0.99):.0%} likely."
+        likely = f"a gain is {min(chance, 0.99):.0%} likely"
+        return _Verdict("adopt", "", f"Expected gain {figures}; {likely}.")
     if gain.mean() >= _LEAST_GAIN:
-        return "hold", (
-            f"The best schedule would earn {figures}, but a gain is only {chance:.0%} likely. "
-            "A price test would narrow the interval."
+        return _Verdict(
+            "hold",
+            "A gain is not yet likely enough. A price test would narrow the interval.",
+            f"The best schedule would earn {figures}, and a gain is only {chance:.0%} likely.",
         )
-    remedy = (
-        limit or "Today's fares are about right, as far as is known; a price test would tell more."
+    return _Verdict(
+        "hold",
+        limit or "Today's fares are about right, as far as is known; a price test would tell more.",
+        f"The best schedule that the rules allow would earn {figures}.",
     )
-    return "hold", f"The best schedule that the rules allow would earn {figures}. {remedy}"
 
 
 def _limits(

@@ -23,6 +23,8 @@ MOST_POSTED = 0.1
 _GRAM = (PARAMETERS + 1, PARAMETERS + 1)
 # The weight of the other stations in the rough elasticity that scales one station's bend.
 _BORROWED = 0.1
+# The standard errors by which history may differ from the experiment and still count in full.
+_BY_CHANCE = 1.3
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,12 @@ def _ages(evidence: pd.DataFrame) -> pd.Series:
 def history_weights(evidence: pd.DataFrame, memory: Memory) -> pd.Series:
     """For each row, in order of month. Our own moves are no natural variation, so a month of them
     counts for nothing, and the station's last months before them stand in, fading."""
-    ours = evidence["posted_share"] > MOST_POSTED
+    share, size = evidence["posted_share"], evidence["usual_bookings"].map(np.sum)
+    posted, sold = (
+        part.groupby(evidence["month"]).transform("sum") for part in (share * size, size)
+    )
+    # A reaction to bookings is sought at all stations together, and a remnant would hide it.
+    ours = (share > MOST_POSTED) | (posted > sold / 2)
     since = ours[::-1].groupby(evidence["station"]).cumsum()[::-1]
     recent = _ages(evidence) - since <= memory.history_months
     return (recent & ~ours) * 0.5 ** (since / memory.half_life_months)
@@ -104,4 +111,5 @@ def trust(history: Likelihood, experiment: Likelihood) -> float:
     (seen, sure), (tested, surer) = (measured_level(each.total) for each in (history, experiment))
     if min(sure, surer) < 1e-9:
         return 1.0
-    return 1 / (1 + sure * max((seen - tested) ** 2 - 1 / sure - 1 / surer, 0))
+    by_chance = _BY_CHANCE**2 * (1 / sure + 1 / surer)
+    return 1 / (1 + sure * max((seen - tested) ** 2 - by_chance, 0))

@@ -51,26 +51,28 @@ def estimate_posted_fares(
     seen = np.maximum(panel.bookings / party, np.minimum(panel.bookings, 1))
     precision = np.minimum(seen, panel.parties) / panel.noise
     weight = precision / (1 + 0.003 * precision)
-    reaction = np.zeros_like(precision)
+    # A fare of ours is known. It neither moved nor reacted, and says nothing of those that do.
+    own, reaction = np.where(panel.changes.posted < 0.5, 1.0, 0.0), np.zeros_like(precision)
     for sweep in range(2):
         usual, leverage = usual_log_fare(panel, panel.log_fare - selection - reaction, weight)
         gap = panel.log_fare - usual[:, panel.weekday]
         if sweep == 0:
             weight = inverse_variance(gap - weighted_mean(gap, weight, 2), precision)
-            reaction = estimate_reaction(panel, expected, gap, weight)
+            reaction = own * estimate_reaction(panel, expected, gap, own * weight)
+    precision, weight = own * precision, own * weight
     residual = np.where(precision > 0, gap - reaction, 0)
     # Fitting the usual fare took up some of the noise; the variance components need it back.
     restored = panel.restore_levels(residual / np.sqrt(1 - np.minimum(leverage, 0.5)), weight)
     variation = fit_variation(restored, precision, panel.blocks)
     scale, clarity = _station_scale(restored, precision, variation)
-    covariance = scale[:, None, None, None] * variation.total
+    covariance = scale[:, None, None, None] * variation.total * own[..., None] * own[:, :, None]
     inverse = marginal_precision(covariance, precision)
     surprise = apply(inverse, residual) * scale[:, None, None]
     return PostedFares(
         usual=usual,
         reaction=reaction,
-        move=surprise @ variation.total,
-        lasting_move=surprise @ variation.lasting,
+        move=own * (surprise @ variation.total),
+        lasting_move=own * (surprise @ variation.lasting),
         uncertainty=covariance - covariance @ inverse @ covariance,
         variation=variation,
         scale=scale,

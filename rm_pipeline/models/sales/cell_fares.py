@@ -64,4 +64,6 @@ class CellFares:
         overall = squares.sum() / max(freedom.sum(), 1) + tiny
         block = (squares.sum(axis=0) + pull * overall) / (freedom.sum(axis=0) + pull)
         station = ((squares / block).sum(axis=2) + pull) / (freedom.sum(axis=2) + pull)
-        return np.asarray((squares + 3 * pull * block * station[..., None]) / (freedom + 3 * pull))
+        pooled = (squares + 3 * pull * block * station[..., None]) / (freedom + 3 * pull)
+        # Exact fares would otherwise give precisions that no inverse survives.
+        return np.maximum(pooled, tiny)
