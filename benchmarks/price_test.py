@@ -7,7 +7,6 @@ import argparse
 import time
 from collections import Counter
 
-import numpy as np
 import pandas as pd
 
 from rm_pipeline.evidence.price_test.planning import plan_price_test
@@ -44,7 +43,6 @@ def one_test(kind, seed, share):
     promise, overall = pooled(experiment.plan.summary), pooled(result.results)
     stations = by_station(result.results).query("status == 'applied'")
     each, truth = experiment.true_elasticities(stations.index)
-    evidence = result.evidence.set_index("station")
     cost, cost_against_policy = experiment.true_costs_pct()
     return {
         "weeks": promise["weeks_planned"],
@@ -52,7 +50,6 @@ def one_test(kind, seed, share):
         "error": overall["elasticity"] - truth,
         "covered": covers(overall, truth),
         "stations_covered": covers(stations, each).mean(),
-        "evidence_z2": (((evidence["elasticity"] - each) / evidence["std_error"]) ** 2).mean(),
         "promised": promise["precision"],
         "reached": overall["elasticity_high"] - overall["elasticity"],
         "expected_cost": promise["expected_cost_pct"],
@@ -75,7 +72,7 @@ def print_head(*cells):
 def print_accuracy(runs):
     print_head(
         *("Market", "Weeks", "Stations confirmed", "Mean error", "Pooled interval covers"),
-        *("Station intervals cover", "Evidence: spread of error / std_error"),
+        "Station intervals cover",
     )
     for name, results in runs.items():
         mean = results.mean()
@@ -86,7 +83,6 @@ def print_accuracy(runs):
             f"{mean['error']:+.2f} ± {results['error'].sem():.2f}",
             f"{mean['covered']:.0%}",
             f"{mean['stations_covered']:.0%}",
-            f"{np.sqrt(mean['evidence_z2']):.2f}",
         )
 
 

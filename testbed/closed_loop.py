@@ -71,8 +71,8 @@ class _Batch:
         chosen = self.places[table].get((station, month or self.month), [])
         return rows.iloc[chosen].reset_index(drop=True)
 
-    def offered(self, sha256=None):
-        return [each for each in self.loop.offers if sha256 is None or each.sha256 in sha256]
+    def offered(self):
+        return self.loop.offers
 
     def put(self, station, tables, *_, **__):
         self.put_pooled({name: rows.assign(station=station) for name, rows in tables.items()})

@@ -1,7 +1,7 @@
 """One step's work on some stations of one month: what it may read, and where it writes."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -65,10 +65,9 @@ class Batch:
             self._parts[table, key] = part.reset_index(drop=True)
         return self._parts[table, key]
 
-    def offered(self, sha256: Collection[str] | None = None) -> list[Offered]:
-        """The published files that could have priced this month, or some of them. Oldest first."""
-        chosen = (each for each in self.offers if sha256 is None or each.sha256 in sha256)
-        return [read_offer(each, self.settings.horizon) for each in chosen]
+    def offered(self) -> list[Offered]:
+        """The published files that could have priced this month, oldest first."""
+        return [read_offer(each, self.settings.horizon) for each in self.offers]
 
     def has(self, table: str, station: str, month: str) -> bool:
         """Whether a partition is among the inputs."""

@@ -11,6 +11,8 @@ from rm_pipeline.reporting.results import MonthResults
 
 # A smaller step than this share of the fare leaves schedules all but flat.
 _LEAST_STEP = 0.005
+# A station's departures in a month that may look overruled for who happened to buy.
+_MISREAD = 1.5
 
 
 def warnings(results: MonthResults) -> list[str]:
@@ -53,7 +55,8 @@ def _loading(results: MonthResults) -> list[str]:
             f"The fares paid at {', '.join(missing)} are not those of to_post.csv, so they count "
             "as your own. If they were meant to be loaded, check the load."
         )
-    if overruled := int(rows.loc[posting, "overruled"].sum()):
+    overruled = int(rows.loc[posting, "overruled"].sum())
+    if overruled > _MISREAD * posting.sum():
         found.append(
             f"On {counted(overruled, 'departure')} other fares were paid than those of "
             "to_post.csv. Put dates that you price yourself in frozen_dates."

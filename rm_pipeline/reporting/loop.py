@@ -70,7 +70,7 @@ def gain_chart(months: pd.DataFrame, lines: dict[str, str]) -> charts.Chart:
     """Gains in percent by the month `through`. `lines` names a column for each CSS class."""
     x = np.arange(len(months))
     values = months[[*lines.values(), *_PERCENTS]].to_numpy(float)
-    scale = charts.ticks(np.nanmin(values, initial=0), np.nanmax(values, initial=0), 6)
+    scale = charts.ticks(np.nanmin(values, initial=0), np.nanmax(values, initial=0), 8)
     marks = x[:: -(-len(x) // 5)]
     return charts.line_chart(
         {name: (x, months[column]) for name, column in lines.items()},

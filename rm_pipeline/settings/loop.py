@@ -11,7 +11,7 @@ class LoopSettings(Section):
     explore_pct: float = Field(12.0, ge=0, le=20)
     """The furthest that an arm's fares lie from the recommended level. 0 turns exploration off."""
     least_explore_pct: float = Field(2.0, ge=0, le=20)
-    """The nearest, however much is known."""
+    """The nearest, however much is known. Days at a bound may move less."""
     max_cost_pct: float = Field(1.0, ge=0, le=100)
     """The most of a station's revenue that exploration is expected to cost in a month."""
     control_pct: float | None = Field(None, ge=0, le=90)

@@ -103,7 +103,10 @@ def test_status_lists_files_and_months_and_says_what_is_stale_and_why(rerunnable
         r"clean\.csv .* not read yet",
     ):
         assert re.search(line, printed)
-    assert "the setting fares.load_factor has changed: fare_schedule, backtest, report" in printed
+    assert (
+        "the setting fares.load_factor has changed: fare_schedule, to_post, backtest, report"
+        in printed
+    )
 
 
 def test_forget_removes_nothing_without_a_yes_and_never_the_published_fares(rerunnable):

@@ -48,6 +48,7 @@ def test_outside_facts_are_used_when_present_and_noted_when_missing(tmp_path):
         "price_test_plan",
         "price_response",
         "fare_schedule",
+        "to_post",
         "backtest",
         "report",
     ]

@@ -5,6 +5,7 @@ import pytest
 
 from rm_pipeline.reporting import charts, numbers
 from rm_pipeline.settings import Settings
+from rm_pipeline.simulation import Market
 from tests.support import EXTRACTS, run_steps, summary, table
 
 
@@ -58,6 +59,16 @@ def test_the_headline_gain_is_the_weekdays_gains_over_all_revenue(undisturbed):
     figures = summary(undisturbed.out, "2009-04")["recommended"]
     assert figures["uplift_pct"] == pytest.approx(100 * gain, abs=0.02)
     assert figures["uplift_low_pct"] < figures["uplift_pct"] < figures["uplift_high_pct"]
+
+
+def test_a_finding_that_holds_everywhere_is_said_once(tmp_path):
+    Market("fixed_ladder", 1, 0.1, 3).write(tmp_path / "in", ["2009-03"])
+    quick = Settings(choice={"max_classes": 1, "starts": 1, "draws": 8})
+    run_steps([tmp_path / "in"], tmp_path / "out", quick)
+    page = (tmp_path / "out/reports/2009-03/index.html").read_text(encoding="utf-8")
+    assert page.count("A price test would measure it") == 1
+    assert page.count("Posted fares are those of the commonest fare plan") == 1
+    assert "<b>Every station.</b> Posted fares did not move" in page
 
 
 def test_a_tiny_faulty_extract_gets_a_page_that_says_so(tmp_path):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, weighted_mean
 from rm_pipeline.common.frames import stations_frame
+from rm_pipeline.common.months import shift
 from rm_pipeline.evidence.loop import tables
 from rm_pipeline.evidence.loop.baseline import updated_usual
 from rm_pipeline.evidence.loop.control import Lots, control_sums
@@ -18,6 +19,7 @@ from rm_pipeline.evidence.price_test.assignment import WEEK, as_dates, day_numbe
 from rm_pipeline.models.response.pooling import MOST_POSTED
 
 _ARMS = pd.Index([tables.LOW, tables.RECOMMENDED, tables.HIGH, tables.USUAL])
+_DEPARTURES_TO_SHOW = 12
 
 
 class Posted(NamedTuple):
@@ -96,6 +98,19 @@ def read_month(cells: pd.DataFrame, offers: Sequence[Offered], horizon: int) -> 
         stations_frame(summary, tables.LOADING),
         stations_frame(sums, tables.CONTROL_SUMS),
     )
+
+
+def too_new_to_show(offers: Sequence[Offered], month: str) -> Offered | None:
+    """Last month's `to_post.csv`, if it priced too few of this month's departures to be found.
+
+    Where fares may never fall, a first file can only price the sales that open after its loading.
+    """
+    files = [o for o in offers if o.kind is Kind.TO_POST and o.month == shift(month, -1)]
+    if not files:
+        return None
+    priced = files[-1].rows.dropna(subset="fare").drop_duplicates(["station", "departure_date"])
+    shown = priced["departure_date"] < pd.Timestamp(shift(month, 1))
+    return files[-1] if shown.sum() < _DEPARTURES_TO_SHOW and not shown.all() else None
 
 
 def _newest(values: Sequence[Floats], default: Floats) -> Floats:

@@ -41,6 +41,10 @@ _NO_ROOM = (
     "The bounds hold no two price points, so nothing is posted. Set floor and ceiling, "
     "or add points to the ladder."
 )
+_PRESUMED = (
+    "No sale shows yet whether last month's to_post.csv was loaded, and this one continues its "
+    "open sales. If you did not load it, leave out the departures that are already on sale."
+)
 _OUTDONE = (
     "On some weekdays your own pricing should earn more than any fixed schedule within the fare "
     "rules, so most of those dates keep it."
@@ -91,6 +95,8 @@ class Station:
     stopped: bool
     previous: Offered | None
     """The `to_post.csv` that the new one replaces, if one is in force."""
+    presumed: bool = False
+    """Whether it is too early for the fares paid to show that."""
 
 
 def post_station(station: Station, draw: Draw, design: LoopDesign) -> tuple[pd.DataFrame, Row]:
@@ -236,6 +242,7 @@ def _summary(station: Station, chosen: Arms | None, draw: Draw, chances: Floats)
         note = _STOPPED if station.stopped else _NO_ROOM
         return nothing | {"revenue": usual.mean(axis=0) @ every, "note": note}
     revenue, gain = float(chosen.usual_revenue @ every), chosen.revenue - chosen.usual_revenue
+    outdone = (chances > draw.chance).any()
     return {
         "revenue": revenue,
         "expected_gain": gain @ (free * (1 - chances)),
@@ -243,5 +250,5 @@ def _summary(station: Station, chosen: Arms | None, draw: Draw, chances: Floats)
         "control_cost": gain @ (free * chances),
         "explore_pct": 100 * np.expm1(chosen.size),
         "control_pct": 100 * chosen.usual_revenue @ (free * chances) / max(revenue, 1e-9),
-        "note": _OUTDONE if (chances > draw.chance).any() else None,
+        "note": _PRESUMED if station.presumed else _OUTDONE if outdone else None,
     }

@@ -41,7 +41,7 @@ TO_POST_SUMMARY = described(
     control_cost=(NUMBER, "What the control group takes, already deducted."),
     explore_pct=(NUMBER, "How far each arm's fares lie from the middle, for the mean booking."),
     control_pct=(NUMBER, "The share of that revenue that keeps the operator's pricing by lot."),
-    note=(TEXT, "Why fewer fares are posted than usual, if so."),
+    note=(TEXT, "What the operator should know before loading, if anything."),
 )
 
 POSTED_FARES = pa.unify_schemas(

@@ -7,6 +7,7 @@ import numpy as np
 from rm_pipeline.common.frames import typed_frame
 from rm_pipeline.evidence.loop import tables
 from rm_pipeline.evidence.loop.offers import Kind
+from rm_pipeline.evidence.loop.posted import too_new_to_show
 from rm_pipeline.evidence.loop.posting import Station, draw_lots, post_station, posting_span
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.batch import Batch
@@ -28,7 +29,8 @@ def _post(batch: Batch) -> None:
     design, loading = parameters.loop(settings), batch.read_all("loading").set_index("station")
     draws = draw_lots(posted_span(batch.month, settings), sums, design) if len(sums) else {}
     in_force = loading.loc[loading["file"] == Kind.TO_POST.value, "sha256"]
-    files = {each.sha256: each for each in batch.offered(set(in_force))}
+    offered = batch.offered()
+    files, presumed = {each.sha256: each for each in offered}, too_new_to_show(offered, batch.month)
     for name in batch.stations:
         if name not in draws:
             batch.put(name, {}, note="Nothing was sold within the horizon.")
@@ -47,7 +49,8 @@ def _post(batch: Batch) -> None:
             limits=limits,
             noise=batch.read("control_sums", name)["noise"].item(),
             stopped=bool(gain.loc[gain["through"] == batch.month, "stopped"].any()),
-            previous=files.get(in_force.get(name)),
+            previous=files.get(in_force.get(name), presumed),
+            presumed=presumed is not None and name not in in_force,
         )
         rows, summary = post_station(station, draws[name], design)
         frames = {

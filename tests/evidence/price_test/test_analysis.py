@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from rm_pipeline.evidence.price_test import tables
 from rm_pipeline.evidence.price_test.analysis import analyse_price_test
 from rm_pipeline.evidence.price_test.assignment import arms, as_dates
+from rm_pipeline.models.sales.changes import FARE_CHANGES
 from rm_pipeline.settings import Settings
 from testbed.price_experiment import Experiment, by_station, plan_for, pooled
 
@@ -94,7 +95,6 @@ def test_a_test_that_nobody_ran_is_reported_and_gives_no_evidence(kind):
     result = experiment(kind).analyse(experiment(kind).sold(applied=False))
     assert set(result.results["status"]) == {"not_applied"}
     assert result.results["elasticity"].isna().all()
-    assert result.evidence.empty
     assert result.changes.empty
 
 
@@ -103,14 +103,14 @@ def test_a_general_fare_rise_in_mid_fortnight_is_never_taken_for_the_test():
     lucky = next(s for s in range(999) if (toy_plan(s, ["A"], 1)["test_fare"][:7] == 95).all())
     plan = toy_plan(lucky, ["A"], 1)
     sold = plan.assign(mean_fare=np.repeat([95.0, 105.0], 7), bookings=100)
-    assert analyse_price_test(plan, sold).evidence.empty
+    assert analyse_price_test(plan, sold).changes.empty
 
 
 @pytest.mark.parametrize("chosen", [["NYP"], ["PHL", "MET", "STM"]])
 def test_only_the_stations_that_ran_it_give_evidence(chosen):
     run = experiment()
     result = run.analyse(run.sold(run.plan.fares["station"].isin(chosen)))
-    assert set(result.evidence["station"]) == set(result.changes["station"]) == set(chosen)
+    assert set(result.changes["station"]) == set(chosen)
     assert set(statuses(result).drop(chosen)) == {"not_applied"}
     assert f"pools {len(chosen)} of 6" in pooled(result.results)["note"]
 
@@ -162,22 +162,20 @@ def test_overlapping_plans_and_row_order_change_next_to_nothing():
     sold = fully_run().query("departure_date < '2009-08-10'")
     shuffled = (frame.sample(frac=1, random_state=0) for frame in (plans, sold))
     both, one = analyse_price_test(*shuffled), run.analyse(sold)
-    pd.testing.assert_frame_equal(both.evidence, one.evidence, atol=0.01)
+    columns = ["station", "elasticity", "std_error"]
+    pd.testing.assert_frame_equal(both.results[columns], one.results[columns], atol=0.01)
 
 
-def test_changes_are_the_arms_and_evidence_is_no_surer_than_the_estimate():
+def test_changes_are_the_arms_and_all_of_them_were_drawn_by_lot():
     result = experiment().analyse(fully_run())
     both = result.changes.merge(experiment().plan.fares)
     assert len(both) == len(experiment().plan.fares)
     wanted = np.where(both["arm"] == "high", 1, -1) * np.log(1.05)
     assert both["log_change"].to_numpy() == pytest.approx(wanted, abs=0.003)
-    evidence, stations = result.evidence.set_index("station"), by_station(result.results)
-    assert (evidence["elasticity"] == stations["elasticity"]).all()
-    assert (evidence["std_error"] > stations["std_error"]).all()
+    assert both["random_change"].to_numpy() == pytest.approx(wanted, abs=0.003)
     for frame, schema in (
         (result.results, tables.PRICE_TEST_RESULT),
-        (result.evidence, tables.PRICE_TEST_EVIDENCE),
-        (result.changes, tables.PRICE_TEST_CHANGES),
+        (result.changes, FARE_CHANGES),
     ):
         assert len(pa.Table.from_pandas(frame, schema)) == len(frame)
 

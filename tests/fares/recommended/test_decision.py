@@ -98,7 +98,9 @@ def test_a_price_test_lifts_the_hold_and_its_changes_are_not_todays_fares():
     change = np.broadcast_to(np.where(toy.dates.day % 3, 0.1, -0.1)[:, None], (6, 31, 31))
     index = pd.MultiIndex.from_product([[f"S{n}" for n in range(6)], toy.dates, range(1, 32)])
     changes = index.to_frame(index=False, name=["station", "departure_date", "booking_day"])
-    changes["log_change"] = change.ravel()
+    changes = changes.assign(
+        log_change=change.ravel(), random_change=0, random_square=0, lot=0, posted=False
+    )
     tables = toy.tables(test_change=change)
     assert Study.of(tables, changes=changes).uplift == (0, 0, 0)
 
