@@ -5,6 +5,7 @@ release to release. Every other module is internal.
 """
 
 from rm_pipeline.errors import InputError
+from rm_pipeline.fares.network.solver import solve_network
 from rm_pipeline.models.demand import fit_demand
 from rm_pipeline.models.logit.latent_class import fit_latent_class
 from rm_pipeline.models.logit.mixed_logit import fit_mixed_logit
@@ -25,4 +26,5 @@ __all__ = [
     "fit_mixed_logit",
     "fit_mnl",
     "load_settings",
+    "solve_network",
 ]

@@ -137,7 +137,7 @@ def test_simulate_writes_a_market_and_scores_a_schedule(tmp_path):
 
 
 def test_the_python_surface_is_small_and_loads_neither_dagster_nor_the_solvers():
-    assert len(api.__all__) == 10
+    assert len(api.__all__) == 11
     heavy = "{'dagster', 'scipy.optimize', 'scipy.sparse', 'scipy.special', 'statsmodels'}"
     modules = "sys, rm_pipeline.api, rm_pipeline.pipeline.engine"
     script = f"import {modules}; print(*{heavy} & set(sys.modules))"
