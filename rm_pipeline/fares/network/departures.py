@@ -10,19 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rm_pipeline.common.arguments import numbers, whole_number
-from rm_pipeline.common.arrays import Bools, Floats, Ints
+from rm_pipeline.common.arrays import Floats, Ints
 from rm_pipeline.fares.network import arguments
 from rm_pipeline.fares.network.displacement import seat_prices
 from rm_pipeline.fares.network.frontier import Frontier, efficient_frontier
 from rm_pipeline.fares.network.leg_demand import LegDemand
 from rm_pipeline.fares.network.legs import PriceTable
-from rm_pipeline.fares.network.linear_programme import plan_sales
+from rm_pipeline.fares.network.linear_programme import Plan, plan_sales
 
 _LP_ROUNDS = 2
 _SALES_A_STEP = 0.75
 """The most that a leg expects in one step. Longer steps understate the variance of its sales."""
-_DEVIATIONS = 3.0
-"""A leg is left out if its seats exceed its planned load by this many standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -68,21 +66,17 @@ def solve_departures(
         frontier = efficient_frontier(left, uses, ladder, expected[expected.any(axis=(1, 2))])
         plan = plan_sales(left, uses, frontier, _LP_ROUNDS)
         load[at], bound[at] = plan.load, plan.bound
-        if (tight := _may_fill(left, plan.load)).any():
-            table = _prices(left[tight], uses[:, tight], frontier, plan.prices[tight], iterations)
+        if (tight := plan.may_fill).any():
+            table = _prices(left[tight], uses[:, tight], frontier, plan.on(tight), iterations)
             prices[at, tight] = table.at(0, seats_left).T
         prices[at, :, 0] = prices[at, left == 0] = ladder.max(initial=0)
     return Openings(prices, load, bound)
 
 
-def _may_fill(seats: Ints, load: Floats) -> Bools:
-    return (load > 0) & (seats <= load + _DEVIATIONS * np.sqrt(np.maximum(load, 0)) + 1)
-
-
 def _prices(
-    seats: Ints, uses: Floats, frontier: Frontier, duals: Floats, iterations: int
+    seats: Ints, uses: Floats, frontier: Frontier, plan: Plan, iterations: int
 ) -> PriceTable:
     demand = LegDemand(uses, frontier)
     busiest = demand.sales.sum(axis=(2, 3)).max(axis=1)
     steps = np.maximum(np.ceil(busiest / _SALES_A_STEP), 1).astype(np.int64)
-    return seat_prices(seats, steps, demand, duals, iterations)
+    return seat_prices(seats, steps, demand, plan, iterations)

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from rm_pipeline.common.arrays import Floats, Ints
+from rm_pipeline.common.arrays import Bools, Floats, Ints
 from rm_pipeline.fares.network.frontier import Frontier
 
 _FIRST_POOLS = 16
 _CUTS = np.array([-0.02, -0.01, 0, 0.01, 0.02])
 """Where pools are split, as margins over the bid price in shares of the trip's highest worth."""
 _TOLERANCE = 1e-12
+_DEVIATIONS = 3.0
+"""A leg may fill if its seats are within this many standard deviations of its load, and one."""
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,20 @@ class Plan:
     """The dual price of a seat on each leg."""
     load: Floats
     """The seats sold on each leg."""
+    may_fill: Bools
+    """Whether chance could well fill each leg."""
+
+    def on(self, legs: Bools) -> "Plan":
+        """The same plan, seen on some of its legs."""
+        return Plan(self.bound, self.prices[legs], self.load[legs], self.may_fill[legs])
 
 
 def plan_sales(seats: Ints, uses: Floats, frontier: Frontier, rounds: int = 100) -> Plan:
     """Solve with HiGHS, at most `rounds` times."""
     wanted = frontier.sales.sum(axis=(0, 2)) @ uses
     if (wanted <= seats).all():
-        return Plan(float((frontier.sales * frontier.worth).sum()), np.zeros(len(seats)), wanted)
+        revenue = float((frontier.sales * frontier.worth).sum())
+        return Plan(revenue, np.zeros(len(seats)), wanted, _may_fill(seats, wanted))
     sells = frontier.sales > 0
     trip, sales, worth = np.nonzero(sells)[1], frontier.sales[sells], frontier.worth[sells]
     highest = frontier.worth.max(axis=(0, 2))[trip]
@@ -54,7 +63,12 @@ def plan_sales(seats: Ints, uses: Floats, frontier: Frontier, rounds: int = 100)
         if surplus - pooled_surplus <= _TOLERANCE * bound:
             break
         pool = (len(_CUTS) + 1) * pool + _CUTS.searchsorted(margin / highest)
-    return Plan(bound, prices, sold @ uses[pool_trip])
+    load = np.maximum(sold, 0) @ uses[pool_trip]
+    return Plan(bound, prices, load, _may_fill(seats, load))
+
+
+def _may_fill(seats: Ints, load: Floats) -> Bools:
+    return (load > 0) & (seats <= load + _DEVIATIONS * np.sqrt(load) + 1)
 
 
 def _solve(seats: Ints, uses: Floats, size: Floats, worth: Floats) -> tuple[Floats, Floats]:

@@ -81,5 +81,5 @@ def solve_network(
         size = demand.sales.size + periods * int(np.minimum(seats, periods).sum())
         iterations = min(max(_WORK // size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
     bound = min(plan.bound, lagrangian_bound(seats, demand, plan.prices, iterations))
-    table = seat_prices(seats, np.ones(periods, np.int64), demand, plan.prices, iterations)
+    table = seat_prices(seats, np.ones(periods, np.int64), demand, plan, iterations)
     return NetworkSolution(bound, seats, periods, highest_fare, table)

@@ -52,6 +52,17 @@ def test_a_lower_fare_is_worth_only_its_marginal_revenue():
     assert solution.bound == pytest.approx(75)
 
 
+@pytest.mark.parametrize("iterations", [1, 10])
+@pytest.mark.parametrize("requests", [4, 12])
+def test_legs_with_the_same_passengers_cost_together_what_one_leg_would(requests, iterations):
+    fares, chance = [[70, 100]], np.tile([requests / 20, requests / 32], (20, 1, 1))
+    one = solve_network([5], [[1]], fares, chance, iterations=1)
+    four = solve_network([5] * 4, [[1] * 4], fares, chance, iterations=iterations)
+    assert four.bound == pytest.approx(one.bound)
+    for left in range(1, 6):
+        assert four.bid_prices(0, [left] * 4).sum() == pytest.approx(one.bid_prices(0, [left])[0])
+
+
 def test_prices_fall_with_seats_and_time_from_the_highest_fare_to_nothing():
     line = simulated_line(0, requests=50, periods=60, stops=4, seats=12)
     solution = solve_network(*line)
