@@ -29,7 +29,7 @@ lint: .venv/dev
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: .venv/dev
-	for name in speed history exports logit markets price_test; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in speed history exports logit markets price_test network; do $(BIN)/python -m benchmarks.$$name || exit; done
 	$(BIN)/python -m benchmarks.markets --family random
 
 # Needs uv.
