@@ -4,13 +4,16 @@ import atexit
 import gc
 import re
 import sys
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 import typer
 
 from rm_pipeline import __version__
 from rm_pipeline.errors import DataTestError, InputError
+from rm_pipeline.settings import Settings, load_settings
 from rm_pipeline.settings.paths import given_path
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -30,6 +33,9 @@ def _path_option(text: str) -> Any:
 _EXTRACTS = typer.Argument(help="Booking extracts, or folders of them.", callback=_local)
 Out = Annotated[Path, _path_option("The folder for tables and reports.")]
 Config = Annotated[Path | None, _path_option("A TOML file. By default the paper's settings.")]
+Scheduler = Annotated[
+    str | None, typer.Option(help="The address of a Dask scheduler to do the work.")
+]
 Folder = Annotated[Path | None, _path_option("The output folder. By default operations.out.")]
 FolderConfig = Annotated[
     Path | None, _path_option("A TOML file. By default the last run's settings.")
@@ -52,12 +58,22 @@ def _options(
 
 
 @app.command()
-def demo(out: Out = Path("out/demo")) -> None:
+def demo(
+    out: Annotated[Path | None, _path_option("By default out/demo, or out/demo-line.")] = None,
+    line: Annotated[
+        bool, typer.Option("--line", help="Price a whole line, for a few nights.")
+    ] = False,
+) -> None:
     """Simulate March and April 2009 out of WAS, and run everything on the simulated bookings."""
     from rm_pipeline.commands.run import run_and_summarise
     from rm_pipeline.commands.simulate import prepare_demo
 
-    run_and_summarise(prepare_demo(out))
+    if line:
+        from rm_pipeline.commands.line_demo import play_line
+
+        play_line(out or Path("out/demo-line"))
+    else:
+        run_and_summarise(prepare_demo(out or Path("out/demo")))
 
 
 @app.command()
@@ -84,32 +100,43 @@ def run(
         str | None,
         typer.Option(help='Destinations, as NYP,PHL or "A, B",C. By default all.'),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(help="The address of a Dask scheduler to do the work.")
-    ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Materialise the assets that are not up to date: models, fares, backtests and reports."""
     import csv
 
     from rm_pipeline.commands.run import run_and_summarise
-    from rm_pipeline.pipeline.location import with_operations
-    from rm_pipeline.settings import load_settings
 
-    settings = with_operations(
-        load_settings(config),
-        extracts=tuple(path.absolute() for path in extracts) if extracts else None,
-        out=out.resolve(),
-        scheduler=scheduler,
-    )
+    settings = _located(config, extracts, out, scheduler)
     names = next(csv.reader([stations], skipinitialspace=True)) if stations else None
     run_and_summarise(settings, _month_span(months) if months else None, names)
+
+
+@app.command()
+def reprice(
+    out: Out,
+    config: Annotated[Path, _path_option("A TOML file with a \\[line] table.")],
+    extracts: Annotated[list[Path] | None, _EXTRACTS] = None,
+    as_of: Annotated[
+        datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"], help="The morning from which the offers stand. By default today."
+        ),
+    ] = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Read the new sales, and write an offer for every trip on every train that is on sale."""
+    from rm_pipeline.commands.run import reprice_and_summarise
+
+    settings = _located(config, extracts, out, scheduler)
+    morning = as_of or datetime.now(ZoneInfo(settings.operations.timezone))
+    reprice_and_summarise(settings, morning.date())
 
 
 @app.command()
 def check(extracts: Annotated[list[Path], _EXTRACTS], config: Config = None) -> None:
     """Read and clean extracts, store nothing, and print the kept reservations as CSV."""
     from rm_pipeline.bookings.check import check_extracts
-    from rm_pipeline.settings import load_settings
 
     check_extracts(extracts, load_settings(config), sys.stdout, _tell)
 
@@ -205,7 +232,6 @@ def simulate(
         commands.print_scores(simulated, span[-1], score)
     if play:
         from rm_pipeline.commands.play import play as play_year
-        from rm_pipeline.settings import load_settings
 
         play_year(simulated, span, play, load_settings(config) if config else None)
     elif not out and not score:
@@ -228,6 +254,19 @@ def ui(
     from rm_pipeline.orchestration.ui import serve
 
     raise typer.Exit(serve(config, port, _tell))
+
+
+def _located(
+    config: Path | None, extracts: list[Path] | None, out: Path, scheduler: str | None
+) -> Settings:
+    from rm_pipeline.pipeline.location import with_operations
+
+    return with_operations(
+        load_settings(config),
+        extracts=tuple(path.absolute() for path in extracts) if extracts else None,
+        out=out.resolve(),
+        scheduler=scheduler,
+    )
 
 
 def _month_span(text: str) -> tuple[str, str]:

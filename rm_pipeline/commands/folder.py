@@ -17,7 +17,7 @@ from rm_pipeline.pipeline.ingest import commit, list_landed, read_catalog, stand
 from rm_pipeline.pipeline.location import last_settings, store_of, with_operations
 from rm_pipeline.pipeline.parsing import require_whole_copies
 from rm_pipeline.pipeline.status import staleness
-from rm_pipeline.pipeline.steps import STEPS, TABLES
+from rm_pipeline.pipeline.steps import ALL_TABLES, steps_of
 from rm_pipeline.pipeline.upgrade import open_archive, read_archive
 from rm_pipeline.reporting.files import FARES
 from rm_pipeline.settings import Settings, load_settings
@@ -97,7 +97,8 @@ def print_status(settings: Settings) -> None:
         if reasons:
             print(f"\n{month} is stale:")
         for reason, steps in reasons.items():
-            print(f"  {reason}: {'every asset' if len(steps) == len(STEPS) else ', '.join(steps)}")
+            every = len(steps) == len(steps_of(settings))
+            print(f"  {reason}: {'every asset' if every else ', '.join(steps)}")
     for warning in warnings:
         print(f"\nWarning: {warning}")
 
@@ -144,7 +145,7 @@ def forget(
             return
         open_archive(store)
         for month in changed:
-            store.keep_only(TABLES, month, [])
+            store.keep_only(ALL_TABLES, month, [])
         commit(store, settings, archive, before, catalog)
     print("Forgotten. Published fares stay. Run again to bring the results up to date.")
 

@@ -1,7 +1,10 @@
 """Run the pipeline with progress on standard error, and end with a summary."""
 
 import json
+import sys
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
 from typing import TYPE_CHECKING
 
 import rich.progress
@@ -35,7 +38,8 @@ class _Terminal(Progress):
     def advance(self, step: str, count: int) -> None:
         self._bar.update(self._task, advance=count, description=step)
         if step != self._step and self._bar.disable:
-            self.tell(f"[{self._bar.tasks[0].percentage:3.0f}%] {step}")
+            task = self._bar.tasks[0]
+            self.tell(f"[{task.percentage:3.0f}%] {step}" if task.total else step)
         self._step = step
 
 
@@ -45,17 +49,40 @@ def run_and_summarise(
     stations: Sequence[str] | None = None,
 ) -> None:
     """The last line is the path of the latest report."""
+    with _working(settings) as progress:
+        # Imported here, so that Dagster loads while the pool loads its own libraries.
+        from rm_pipeline.orchestration.launch import launch
+
+        outcome = launch(settings, months, stations, progress)
+    print("\n".join(_summary(outcome)))
+
+
+def reprice_and_summarise(settings: Settings, night: date) -> None:
+    """The last line is the path of the night's page."""
+    with _working(settings) as progress:
+        from rm_pipeline.orchestration.launch import launch_night
+        from rm_pipeline.pipeline import parameters
+
+        # A fault in the price points should not wait for the extracts to be read.
+        parameters.line(settings)
+        store = launch_night(settings, night, progress)
+    folder = store.night_folder(night)
+    summary = json.loads((folder / "summary.json").read_bytes())
+    for warning in summary["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(f"{night}{' (simulated)' * summary['simulated']}: {summary['headline']}")
+    print(f"Offers: {folder / 'offers.csv'}\nPage: {folder / 'index.html'}")
+
+
+@contextmanager
+def _working(settings: Settings) -> Iterator[Progress]:
     console = Console(stderr=True)
     bar = rich.progress.Progress(
         console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
     )
     operations = settings.operations
     with process_pool(1 if operations.scheduler else operations.processes), bar:
-        # Imported here, so that Dagster loads while the pool loads its own libraries.
-        from rm_pipeline.orchestration.launch import launch
-
-        outcome = launch(settings, months, stations, _Terminal(bar))
-    print("\n".join(_summary(outcome)))
+        yield _Terminal(bar)
 
 
 def _summary(outcome: "Outcome") -> Iterator[str]:

@@ -29,10 +29,7 @@ def prepare_demo(out: Path) -> Settings:
     store = Store(out.resolve())
     extracts = store.root / "simulated_extracts"
     with store.lock(), store.staging() as staging:
-        if not all(source.simulated for source in read_archive(store).extracts):
-            raise InputError(
-                f"{out} holds results from real extracts. Give the demo its own folder."
-            )
+        require_own_folder(store)
         for path in Market("demo", seed=0).write(staging, _DEMO_MONTHS):
             store.write(extracts / path.name, path.read_bytes())
     return with_operations(
@@ -42,6 +39,14 @@ def prepare_demo(out: Path) -> Settings:
         first_month=_DEMO_MONTHS[0],
         last_month=_DEMO_MONTHS[-1],
     )
+
+
+def require_own_folder(store: Store) -> None:
+    """Simulated bookings must never join real ones."""
+    if not all(source.simulated for source in read_archive(store).extracts):
+        raise InputError(
+            f"{store.root} holds results from real extracts. Give the demo its own folder."
+        )
 
 
 def list_markets() -> None:

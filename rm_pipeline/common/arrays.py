@@ -20,6 +20,12 @@ def weighted_mean(values: Floats, weights: Floats, axis: int | tuple[int, ...]) 
     return ratio((values * weights).sum(axis, keepdims=True), weights.sum(axis, keepdims=True))
 
 
+def totals(places: tuple[Ints, ...], values: Floats, shape: tuple[int, ...]) -> Floats:
+    """An array in which each value is added at its place."""
+    sums = np.bincount(np.ravel_multi_index(places, shape), values, int(np.prod(shape)))
+    return np.asarray(sums, dtype=float).reshape(shape)
+
+
 def apply(matrices: Floats, vectors: Floats) -> Floats:
     """Each matrix times its vector."""
     return np.asarray((matrices @ vectors[..., None])[..., 0])

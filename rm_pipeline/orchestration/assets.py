@@ -22,7 +22,7 @@ from rm_pipeline.pipeline.location import remember, store_of
 from rm_pipeline.pipeline.planning import require_inputs
 from rm_pipeline.pipeline.progress import tell
 from rm_pipeline.pipeline.step import Step
-from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.pipeline.steps import ALL_STEPS
 from rm_pipeline.pipeline.workers.opening import open_workers
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.partitions import Partition
@@ -47,7 +47,7 @@ def build_asset(
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
         # A step may read earlier months of one that is not upstream of it in Dagster's graph.
-        op_tags={"dagster/priority": str(-list(STEPS).index(step.name))},
+        op_tags={"dagster/priority": str(-list(ALL_STEPS).index(step.name))},
         io_manager_key=TABLES_KEY,
         deps=list(dependencies(step, settings)),
         check_specs=[

@@ -20,7 +20,7 @@ from rm_pipeline.orchestration.resource import Pipeline
 from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.location import store_of
 from rm_pipeline.pipeline.planning import consecutive_months, out_of_date
-from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.pipeline.steps import steps_of
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.partitions import Partition
 from rm_pipeline.storage.version import digest
@@ -34,7 +34,7 @@ def build_job(settings: Settings) -> Any:
     """It names its assets, so that a user's own, in the same code location, stay out of it."""
     return dg.define_asset_job(
         REFRESH,
-        selection=list(STEPS),
+        selection=list(steps_of(settings)),
         description="Brings every asset up to date for a range of months and stations.",
         run_tags={runs.FOLDER: str(store_of(settings).root)},
     )
@@ -117,9 +117,11 @@ def _next_refresh(
     with freshness.remembering():
         stale = [month for month in due if _is_stale(freshness, month)]
     for months in _ranges(stale, catalog, settings):
-        # A report's fingerprint covers all that its month is made from. No run changes it.
+        # These fingerprints cover all that the months are made from. No run changes them.
         wanted = [
-            freshness.stamp(STEPS["report"], Partition(month, "")).fingerprint for month in months
+            freshness.stamp(step, Partition(month, "")).fingerprint
+            for step in steps_of(settings).values()
+            for month in months
         ]
         key = digest(freshness.store.root, wanted)
         if not _has_failed(instance, key):
@@ -147,7 +149,10 @@ def _last_month_due(settings: Settings) -> str:
 
 def _is_stale(freshness: Freshness, month: str) -> bool:
     partitions = [Partition(month, station) for station in freshness.catalog.stations]
-    return any(out_of_date(freshness, step, partitions) for step in reversed(STEPS.values()))
+    return any(
+        out_of_date(freshness, step, partitions)
+        for step in reversed(steps_of(freshness.settings).values())
+    )
 
 
 def _ranges(months: list[str], catalog: Catalog, settings: Settings) -> Iterator[list[str]]:

@@ -1,19 +1,24 @@
 """Materialise the assets from the command line, in this process."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
+from typing import Any
 from uuid import uuid4
 
 import dagster as dg
 
 from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.errors import InputError
 from rm_pipeline.orchestration import runs
 from rm_pipeline.orchestration.automation import REFRESH
 from rm_pipeline.orchestration.build import build_definitions
 from rm_pipeline.orchestration.instance import open_instance
 from rm_pipeline.orchestration.intake import read_extracts
+from rm_pipeline.orchestration.nightly import REPRICE
 from rm_pipeline.orchestration.partitions import (
     key_of,
     month_span,
@@ -24,7 +29,7 @@ from rm_pipeline.orchestration.partitions import (
 from rm_pipeline.orchestration.resource import Pipeline
 from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.location import store_of
-from rm_pipeline.pipeline.planning import Block, blocks, plan, select_months, select_stations
+from rm_pipeline.pipeline.planning import blocks, plan, select_months, select_stations
 from rm_pipeline.pipeline.progress import Progress, watching
 from rm_pipeline.pipeline.step import Step
 from rm_pipeline.pipeline.steps import STEPS
@@ -52,13 +57,7 @@ def launch(
     progress: Progress,
 ) -> Outcome:
     """Bring the selection up to date. A second run on the folder waits for this one."""
-    os.environ.setdefault("DAGSTER_DISABLE_TELEMETRY", "1")
-    store = store_of(settings)
-    with (
-        store.lock(lambda: progress.tell(f"Waiting for another run on {store.root} to finish.")),
-        open_instance(store) as instance,
-    ):
-        runs.close_crashed_runs(instance, store)
+    with _opened(settings, progress) as (store, instance):
         catalog = read_extracts(settings, instance, progress.tell)
         selected, priced = select_months(catalog, months), select_stations(catalog, stations)
         freshness = Freshness(store, settings, catalog, priced)
@@ -67,10 +66,12 @@ def launch(
         total = sum(map(len, work.values()))
         if work:
             progress.start(total)
-            definitions = build_definitions(Pipeline(config=str(store.root)))
+            job = build_definitions(Pipeline(config=str(store.root))).resolve_job_def(REFRESH)
             with watching(progress):
                 for block in blocks(work, register_stations(instance, catalog)):
-                    _run_block(definitions, instance, store, block)
+                    assets = [dg.AssetKey(step.name) for step in block.steps]
+                    tags = range_tags(block.months, block.stations)
+                    _execute(job, instance, store, tags, asset_selection=assets)
     reported = {partition.month for partition in work.get(STEPS["report"], ())}
     return Outcome(store, catalog, sorted(reported.union(selected)), total)
 
@@ -88,18 +89,46 @@ def _unrecorded(
     return {each for key, each in keys.items() if key not in shown}
 
 
-def _run_block(
-    definitions: dg.Definitions, instance: dg.DagsterInstance, store: Store, block: Block
+def launch_night(settings: Settings, night: date, progress: Progress) -> Store:
+    """Read the new sales, and materialise one night's offers."""
+    with _opened(settings, progress) as (store, instance):
+        read_extracts(settings, instance, progress.tell)
+        first, last = month_span(settings)
+        if not first < f"{night:%Y-%m}" <= last:
+            raise InputError(f"{night} is far from the extracts' departures. Check --as-of.")
+        job = build_definitions(Pipeline(config=str(store.root))).resolve_job_def(REPRICE)
+        with watching(progress):
+            _execute(job, instance, store, {}, partition_key=night.isoformat())
+    return store
+
+
+@contextmanager
+def _opened(settings: Settings, progress: Progress) -> Iterator[tuple[Store, dg.DagsterInstance]]:
+    os.environ.setdefault("DAGSTER_DISABLE_TELEMETRY", "1")
+    store = store_of(settings)
+    with (
+        store.lock(lambda: progress.tell(f"Waiting for another run on {store.root} to finish.")),
+        open_instance(store) as instance,
+    ):
+        runs.close_crashed_runs(instance, store)
+        yield store, instance
+
+
+def _execute(
+    job: dg.JobDefinition,
+    instance: dg.DagsterInstance,
+    store: Store,
+    tags: dict[str, str],
+    **selection: Any,
 ) -> None:
     run_id = str(uuid4())
     try:
-        definitions.resolve_job_def(REFRESH).execute_in_process(
+        job.execute_in_process(
             instance=instance,
             run_id=run_id,
-            asset_selection=[dg.AssetKey(step.name) for step in block.steps],
-            tags=range_tags(block.months, block.stations)
-            | {runs.FROM_COMMAND_LINE: str(store.root)},
+            tags=tags | {runs.FROM_COMMAND_LINE: str(store.root)},
             run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+            **selection,
         )
     except dg.Failure as failure:
         raise failure.__cause__ or failure from None

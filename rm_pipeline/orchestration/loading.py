@@ -8,7 +8,7 @@ from rm_pipeline.orchestration.partitions import partitions_of
 from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.ingest import read_catalog
 from rm_pipeline.pipeline.location import store_of
-from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.pipeline.steps import ALL_STEPS
 from rm_pipeline.storage.parquet import read_frame
 
 TABLES_KEY = "rm_pipeline_tables"
@@ -22,7 +22,7 @@ class _Tables(dg.IOManager):
 
     def load_input(self, context: dg.InputContext) -> pd.DataFrame:
         """The partitions' rows of the asset's main table, or of the one that the input names."""
-        step = STEPS[context.asset_key.path[-1]]
+        step = ALL_STEPS[context.asset_key.path[-1]]
         table = (context.definition_metadata or {}).get("table", next(iter(step.tables)))
         if table not in step.tables:
             raise InputError(

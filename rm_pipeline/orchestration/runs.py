@@ -14,8 +14,8 @@ import dagster as dg
 from filelock import FileLock, Timeout
 
 from rm_pipeline.orchestration.internals import mark_failed
-from rm_pipeline.orchestration.partitions import keys_in_range
-from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.orchestration.partitions import RANGE_START, keys_in_range
+from rm_pipeline.pipeline.steps import ALL_STEPS
 from rm_pipeline.storage.store import Store
 
 FOLDER = "rm_pipeline/output_folder"
@@ -27,10 +27,12 @@ FROM_COMMAND_LINE = "rm_pipeline/command_line"
 CRASHED = "rm_pipeline/crashed"
 """Tags runs that were marked as failed because their process had ended."""
 
+NIGHTLY_OFFERS = "nightly_offers"
+
 _STATUS = dg.DagsterRunStatus
 _STARTING = [_STATUS.NOT_STARTED, _STATUS.STARTING]
 _SECONDS_TO_START, _SECONDS_BETWEEN_STEPS = 300, 60
-_ASSETS = {dg.AssetKey(name) for name in STEPS}
+_ASSETS = {dg.AssetKey(name) for name in (*ALL_STEPS, NIGHTLY_OFFERS)}
 
 
 @contextmanager
@@ -120,7 +122,7 @@ def close_crashed_runs(instance: dg.DagsterInstance, store: Store) -> None:
 
 def show_failure(instance: dg.DagsterInstance, run: dg.DagsterRun) -> None:
     """Mark the partitions that a failed command-line run did not materialise."""
-    if FROM_COMMAND_LINE in run.tags:
+    if FROM_COMMAND_LINE in run.tags and RANGE_START in run.tags:
         done = instance.all_logs(run.run_id, of_type=dg.DagsterEventType.STEP_SUCCESS)
         names = {event.step_key for event in done}
         undone = [key for key in run.asset_selection or _ASSETS if key.path[-1] not in names]

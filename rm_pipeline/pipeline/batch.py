@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from rm_pipeline.bookings.archive.catalog import Catalog
 from rm_pipeline.evidence.loop.offers import Offered
+from rm_pipeline.pipeline.nights import Stood
 from rm_pipeline.pipeline.offered import read_offer
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.parquet import read_frame, split_rows, table_writer, write_frame
@@ -41,6 +42,7 @@ class Batch:
     provenance: Mapping[str, Any]
     staging: Path
     offers: Sequence[Offer] = ()
+    nights: Sequence[Stood] = ()
     staged: dict[tuple[str, str], Path] = field(default_factory=dict)
     """Files by table and station."""
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict)

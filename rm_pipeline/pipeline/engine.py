@@ -89,6 +89,7 @@ def _tasks(
                 provenance=stamp.provenance(),
                 staging=staging,
                 offers=freshness.offers(month) if step.reads_published else [],
+                nights=freshness.nights(month) if step.reads_nights else [],
             )
 
 

@@ -6,6 +6,7 @@ be stored, so every way of running gives one answer. Each stored file carries th
 it was made under, so there is no separate record that a crash could leave out of step.
 """
 
+import hashlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,7 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.common.months import dates_of
 from rm_pipeline.common.names import fold
+from rm_pipeline.pipeline import parameters
+from rm_pipeline.pipeline.nights import Stood, could_have_priced, live_nights
 from rm_pipeline.pipeline.offered import all_offers, on_offer
 from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.settings import Settings
@@ -93,6 +97,26 @@ class Freshness:
         """The files that could have priced a month. No run adds to those of its own months."""
         return on_offer(self._published, self.catalog, month)
 
+    @cached_property
+    def _live_nights(self) -> list[Stood]:
+        return live_nights(self.store)
+
+    def nights(self, month: str) -> list[Stood]:
+        """The nightly offers that could have priced a month."""
+        dates = dates_of(month)
+        return could_have_priced(self._live_nights, dates[0], dates[-1], self.settings.horizon)
+
+    def _first_priced(self, need: Need) -> str:
+        if need.step.reads_nights:
+            return next((f"{each.night:%Y-%m}" for each in self._live_nights), "9999")
+        return self._first_offered
+
+    @cached_property
+    def _price_points(self) -> Stamp:
+        path = parameters.line_settings(self.settings).buckets
+        sha256 = hashlib.sha256(path.read_bytes() if path.is_file() else b"").hexdigest()
+        return Stamp(sha256, frozenset({(path.name, sha256)}))
+
     def stamp(self, step: Step, partition: Partition) -> Stamp:
         """What the partition should be made from. Stations with no settings share one stamp."""
         alone = not step.pooled and fold(partition.station) in self._with_settings
@@ -146,7 +170,7 @@ class Freshness:
         found = set()
         for month, own in {(p.month, "" if need.pooled else p.station) for p in readers}:
             for other in need.months(month, self.settings):
-                skipped = need.since_first_offer and other < self._first_offered
+                skipped = need.since_first_offer and other < self._first_priced(need)
                 if other == month or (other in self.catalog.months and not skipped):
                     found |= {Partition(other, s) for s in self._stations(need, other, own)}
         return sorted(found)
@@ -172,6 +196,10 @@ class Freshness:
         if step.reads_published and (offers := self.offers(month)):
             files = [(f"{each.month}/{each.path.name}", each.sha256) for each in offers]
             upstream.append(Stamp(digest(files)))
+        if step.reads_nights:
+            upstream.append(Stamp(digest([(n.night, n.offer.sha256) for n in self.nights(month)])))
+        if "line.buckets" in step.settings:
+            upstream.append(self._price_points)
         return Stamp.of([step.name, code_version()], upstream)
 
     def _stamp_of_need(self, need: Need, month: str, station: str) -> Stamp:

@@ -17,7 +17,7 @@ from rm_pipeline.bookings.reading.outside_facts import read_outside_facts
 from rm_pipeline.bookings.reading.parsed import REJECTED
 from rm_pipeline.errors import InputError
 from rm_pipeline.pipeline.parsing import parse_extracts, require_whole_copies, unapplied_settings
-from rm_pipeline.pipeline.steps import TABLES
+from rm_pipeline.pipeline.steps import ALL_TABLES
 from rm_pipeline.pipeline.upgrade import open_archive, read_archive
 from rm_pipeline.pipeline.workers.base import Workers
 from rm_pipeline.settings import Settings
@@ -99,7 +99,7 @@ def commit(
         return catalog
     for month in old.months | catalog.months:
         stations = catalog.stations + catalog.unserved(month) if month in catalog.months else []
-        store.keep_only(TABLES, month, stations)
+        store.keep_only(ALL_TABLES, month, stations)
     _store_rejected_rows(store, catalog)
     catalog.save(store)
     used = {extract.key for extract in archive.extracts} | {catalog.facts and catalog.facts.key}

@@ -52,7 +52,7 @@ def on_offer(found: Sequence[Offer], catalog: Catalog, month: str) -> list[Offer
     )
 
 
-def read_offer(offer: Offer, horizon: int) -> Offered:
+def published_bytes(offer: Offer) -> bytes:
     """A published file, which must be as it was offered."""
     content = offer.path.read_bytes() if offer.path.is_file() else b""
     if hashlib.sha256(content).hexdigest() != offer.sha256:
@@ -60,7 +60,12 @@ def read_offer(offer: Offer, horizon: int) -> Offered:
             f"{offer.path} is missing, or is not the file that was offered. Restore it from a "
             "backup. If it was never loaded, delete its folder."
         )
-    return parse_offer(Kind(offer.path.name), offer.month, content, horizon)
+    return content
+
+
+def read_offer(offer: Offer, horizon: int) -> Offered:
+    """One of a month's published files."""
+    return parse_offer(Kind(offer.path.name), offer.month, published_bytes(offer), horizon)
 
 
 def parse_offer(kind: Kind, month: str, content: bytes, horizon: int) -> Offered:

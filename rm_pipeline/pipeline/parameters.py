@@ -3,6 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import fields
 
+from rm_pipeline.bookings.reading.price_points import read_price_points
+from rm_pipeline.errors import InputError
+from rm_pipeline.evidence.line import night
+from rm_pipeline.evidence.line.overrides import Override
 from rm_pipeline.evidence.loop.design import LoopDesign
 from rm_pipeline.evidence.price_test.design import Design
 from rm_pipeline.fares.paper.schedules import PaperMethod
@@ -10,8 +14,10 @@ from rm_pipeline.fares.recommended.decision import Prudence
 from rm_pipeline.fares.rules import Limits, Policy
 from rm_pipeline.models.choice.fitting import Search
 from rm_pipeline.models.choice.utility import Utility
+from rm_pipeline.models.line.layout import Line, Train
 from rm_pipeline.models.response.pooling import Memory
 from rm_pipeline.settings import Settings
+from rm_pipeline.settings.line import LineSettings
 
 UTILITY = ("horizon", "choice.periods", "choice.station_dummies", "choice.long_trip_minutes")
 SEARCH = ("choice.max_classes", "choice.starts", "choice.draws")
@@ -29,6 +35,13 @@ LOOP = (
     "price_test.seed",
     "recommended.max_change",
     *(f"loop.{field.name}" for field in fields(LoopDesign)[2:]),
+)
+LINE = (
+    "horizon",
+    *(
+        f"line.{name}"
+        for name in ("stops", "seats", "buckets", "trains", "ignored_stops", "overbook_pct")
+    ),
 )
 DESIGN = ("horizon", "price_test", "stations", *POLICY)
 """Each of these names what the function of its name reads, for a step to declare."""
@@ -87,3 +100,35 @@ def loop(settings: Settings) -> LoopDesign:
     """The parameters of `to_post.csv`."""
     own = (getattr(settings.loop, field.name) for field in fields(LoopDesign)[2:])
     return LoopDesign(settings.price_test.seed, settings.recommended.max_change, *own)
+
+
+def line_settings(settings: Settings) -> LineSettings:
+    """The `[line]` table, which must be there."""
+    if settings.line is None:
+        raise InputError(
+            "The configuration has no [line] table. Give it stops, seats and buckets, as in "
+            "docs/line.md."
+        )
+    return settings.line
+
+
+def line(settings: Settings) -> Line:
+    """The line, with the price points as their file now has them."""
+    own = line_settings(settings)
+    return Line(
+        own.stops,
+        own.seats,
+        settings.horizon,
+        trains={name: Train(**dict(train)) for name, train in own.trains.items()},
+        ignored_stops=own.ignored_stops,
+        overbooking=own.overbook_pct / 100,
+    ).priced(read_price_points(own.buckets))
+
+
+def nightly(settings: Settings) -> night.Policy:
+    """The parameters of a night's offers."""
+    own = line_settings(settings)
+    overrides = [Override(**dict(each)) for each in own.overrides]
+    return night.Policy(
+        loop(settings), settings.loop.half_life_months, overrides, own.days_without_sales
+    )

@@ -10,7 +10,7 @@ from rm_pipeline.common.names import fold
 from rm_pipeline.errors import InputError
 from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.step import Stations, Step
-from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.pipeline.steps import ALL_STEPS, steps_of
 from rm_pipeline.storage.partitions import Partition
 
 Plan = dict[Step, set[Partition]]
@@ -60,9 +60,9 @@ def out_of_date(
 
 def with_inputs(freshness: Freshness, wanted: Plan) -> Plan:
     """What is out of date of these partitions, and of all that computing those would read."""
-    asked = {step: set(wanted.get(step, ())) for step in STEPS.values()}
+    asked = {step: set(wanted.get(step, ())) for step in ALL_STEPS.values()}
     work = {}
-    for step in reversed(STEPS.values()):
+    for step in reversed(ALL_STEPS.values()):
         if stale := out_of_date(freshness, step, asked[step]):
             work[step] = stale
             for need in step.needs:
@@ -89,7 +89,7 @@ def plan(
             for month in months
             for station in {*stations, *(freshness.priced if step.report_files else ())}
         }
-        for step in STEPS.values()
+        for step in steps_of(freshness.settings).values()
     }
     stale, served, work = with_inputs(freshness, wanted), set(freshness.catalog.stations), {}
     for step, selected in wanted.items():

@@ -6,7 +6,7 @@ from typing import Any
 from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.planning import out_of_date
 from rm_pipeline.pipeline.step import Step
-from rm_pipeline.pipeline.steps import STEPS
+from rm_pipeline.pipeline.steps import steps_of
 from rm_pipeline.storage.parquet import read_provenance
 from rm_pipeline.storage.partitions import Partition
 
@@ -15,7 +15,7 @@ def staleness(freshness: Freshness, month: str) -> dict[str, list[str]]:
     """Each reason, with the steps that it holds for. It is empty if the month is up to date."""
     partitions = [Partition(month, name) for name in freshness.priced or freshness.catalog.stations]
     reasons: dict[str, list[str]] = {}
-    for step in STEPS.values():
+    for step in steps_of(freshness.settings).values():
         stale = out_of_date(freshness, step, partitions)
         for reason in dict.fromkeys(
             r for each in sorted(stale) for r in _why(freshness, step, each)

@@ -71,6 +71,8 @@ class Step:
     reads_outside_facts: bool = False
     reads_published: bool = False
     """Whether it reads the files that were on offer while its month's departures were on sale."""
+    reads_nights: bool = False
+    """The same for the nightly offers."""
     implied: bool = False
     """Whether an asset that reads it makes it too, so that no selection has to name it."""
     report_files: tuple[str, ...] = ()

@@ -10,8 +10,9 @@ import duckdb
 from rm_pipeline.bookings.archive.catalog import Catalog
 from rm_pipeline.errors import DataTestError
 from rm_pipeline.pipeline.batch import Batch
+from rm_pipeline.pipeline.nights import Stood
 from rm_pipeline.pipeline.step import Step
-from rm_pipeline.pipeline.steps import STEPS, TABLES
+from rm_pipeline.pipeline.steps import ALL_STEPS, ALL_TABLES
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.atomic import flush
 from rm_pipeline.storage.parquet import verify
@@ -36,6 +37,7 @@ class Task:
     staging: Path
     """It exists only while the run that sent the task waits for it."""
     offers: list[Offer] = field(default_factory=list)
+    nights: list[Stood] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -51,11 +53,12 @@ class Staged:
 
 def run_task(task: Task) -> Staged:
     """Compute and test one batch."""
-    step, folder = STEPS[task.step], task.staging / uuid4().hex
+    step, folder = ALL_STEPS[task.step], task.staging / uuid4().hex
     folder.mkdir()
     batch = Batch(
         task.store, task.settings, task.catalog, task.month, task.stations,
-        task.inputs, list(step.tables), TABLES, task.provenance, folder, task.offers,
+        task.inputs, list(step.tables), ALL_TABLES, task.provenance, folder,
+        task.offers, task.nights,
     )  # fmt: skip
     try:
         step.compute(batch)

@@ -18,16 +18,20 @@ def realised(results: MonthResults) -> dict[str, Any] | None:
     rows = results.pooled("realised_gain").query("scope == 'pooled'").sort_values("through")
     if results.month not in set(rows["through"]):
         return None
+    return gain_so_far(rows, "claimed_pct") | {"stopped": stopped(results)}
+
+
+def gain_so_far(rows: pd.DataFrame, *more: str) -> dict[str, Any]:
+    """From the pooled rows of a table of realised gains, in order, with `more` of its columns."""
     last = records(rows)[-1]
     # Revenue is what it was, so each gain in percent implies its own usual revenue.
     revenue = last["gain"] + last["usual_revenue"]
     return {
         **{name: last[name] for name in _PERCENTS},
         **{name[:-4]: revenue * last[name] / (100 + last[name]) for name in _PERCENTS},
-        **{name: last[name] for name in ("usual_revenue", "claimed_pct", "control_departures")},
+        **{name: last[name] for name in ("usual_revenue", *more, "control_departures")},
         "since": f"{last['first_sale']:%Y-%m-%d}",
-        "stopped": stopped(results),
-        "by_month": records(rows[["through", *_PERCENTS, "claimed_pct"]]),
+        "by_month": records(rows[["through", *_PERCENTS, *more]]),
     }
 
 

@@ -35,13 +35,14 @@ def write_report(results: MonthResults, folder: Path) -> dict[str, Any]:
 def year_chart(months: pd.DataFrame, title: str) -> str:
     """An SVG picture of a simulated year: `realised`'s `by_month`, with the truth beside it."""
     lines = {"today": "attainable_pct", **_CLAIMED_AND_REALISED, "actual": "true_pct"}
-    template = _environment().get_template("year.svg")
+    template = environment().get_template("year.svg")
     return template.render(chart=loop.gain_chart(months, lines), title=title)
 
 
 @cache
-def _environment() -> Environment:
-    environment = Environment(
+def environment() -> Environment:
+    """The templates, with the filters that write numbers."""
+    templates = Environment(
         loader=PackageLoader("rm_pipeline.reporting"),
         autoescape=True,
         undefined=StrictUndefined,
@@ -57,8 +58,8 @@ def _environment() -> Environment:
         month_name,
         numbers.day_name,
     )
-    environment.filters |= {function.__name__: function for function in filters}
-    return environment
+    templates.filters |= {function.__name__: function for function in filters}
+    return templates
 
 
 def _page(results: MonthResults, summary: dict[str, Any]) -> str:
@@ -73,7 +74,7 @@ def _page(results: MonthResults, summary: dict[str, Any]) -> str:
     loop_stations = loop.by_station(results)
     notes = ((row["station"], row["note"]) for row in loop_stations if pd.notna(row["note"]))
     totals = ["rows", "rows_within_horizon", "fares", "accommodation_charges"]
-    template = _environment().get_template("page.html")
+    template = environment().get_template("page.html")
     return template.render(
         results=results,
         settings=results.settings,

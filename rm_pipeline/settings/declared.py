@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from pydantic_core import to_jsonable_python
@@ -111,5 +112,5 @@ def _flat(path: tuple[str, ...], values: dict[str, Any]) -> Iterator[Entry]:
             yield from ((place, json.dumps([day.isoformat()])) for day in value)
         else:
             # A file counts by its name and its hash, so that its folder can move.
-            named = value.name if name == "outside_facts" and value else value
+            named = value.name if isinstance(value, Path) else value
             yield place, json.dumps(to_jsonable_python(named))

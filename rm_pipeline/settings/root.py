@@ -16,6 +16,7 @@ from rm_pipeline.settings.fares import (
     FareSettings,
     StationSettings,
 )
+from rm_pipeline.settings.line import LineSettings
 from rm_pipeline.settings.loop import LoopSettings
 from rm_pipeline.settings.operations import OperationSettings
 from rm_pipeline.settings.paths import LocalPath
@@ -63,6 +64,7 @@ class Settings(Section):
     cancellations: CancellationSettings = CancellationSettings()
     price_test: PriceTestSettings = PriceTestSettings()
     loop: LoopSettings = LoopSettings()
+    line: LineSettings | None = None
     operations: OperationSettings = OperationSettings()
 
     @property
@@ -89,6 +91,17 @@ class Settings(Section):
         """What the analyst set for a station, whatever the case of its name."""
         folded = {fold(key): value for key, value in self.stations.items()}
         return folded.get(fold(name), StationSettings())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _origin_is_on_the_line(cls, given: object) -> object:
+        """Where the default is not, the monthly fares are those out of the first stop."""
+        line = given.get("line") if isinstance(given, dict) else None
+        stops = line.get("stops") if isinstance(line, dict) else getattr(line, "stops", None)
+        if not isinstance(given, dict) or not isinstance(stops, list | tuple) or not stops:
+            return given
+        on_line = fold(cls.model_fields["origin"].default) in (fold(str(stop)) for stop in stops)
+        return given if on_line else {"origin": str(stops[0])} | given
 
     @model_validator(mode="after")
     def _periods_cover_the_horizon(self) -> Self:

@@ -3,7 +3,8 @@
     published/<month>/<time>-<hash>/fares.csv       one distinct version, byte for byte
     published/<month>/<time>-<hash>/offered-1.json  when it was offered, and what it was made from
 
-A version that comes back after another is not copied again, and gains `offered-2.json`.
+A version that comes back after another is not copied again, and gains `offered-2.json`. A night's
+files lie in the same way under `published/nightly/<date>/`.
 """
 
 import hashlib
@@ -18,7 +19,7 @@ from rm_pipeline.common.months import shift
 from rm_pipeline.errors import InputError
 from rm_pipeline.storage.store import Store
 
-_LEGACY_MONTHS = 6
+_LEGACY_MONTHS, _NIGHTLY = 6, "nightly"
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def offers(store: Store, month: str, name: str) -> list[Offer]:
             if record["file"] == name:
                 when = datetime.fromisoformat(record["offered_at"])
                 # A file of format 1 says neither, and is left for the fares paid to judge.
-                first, last = record.get("departures", (month, shift(month, _LEGACY_MONTHS)))
+                first, last = record.get("departures") or (month, shift(month, _LEGACY_MONTHS))
                 known = record["sha256"], when, record["version"], month, (first, last)
                 found.append(
                     Offer(path.with_name(name), *known, dict(record.get("sales_seen", {})))
@@ -65,6 +66,17 @@ def offers(store: Store, month: str, name: str) -> list[Offer]:
                 f"{path} is damaged. Restore it from a backup, or delete it."
             ) from None
     return sorted(found, key=lambda offer: offer.version)
+
+
+def nightly(night: date) -> str:
+    """What stands for the month in the record of a night's files."""
+    return f"{_NIGHTLY}/{night}"
+
+
+def nights(store: Store) -> list[date]:
+    """Those for which files were offered, in order."""
+    folders = (store.published / _NIGHTLY).glob("????-??-??")
+    return sorted(date.fromisoformat(folder.name) for folder in folders)
 
 
 def keep_published(

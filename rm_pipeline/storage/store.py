@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from uuid import uuid4
 
@@ -66,6 +67,10 @@ class Store:
     def report_folder(self, month: str) -> Path:
         """Where a month's page, fares and summary go."""
         return self.root / "reports" / month
+
+    def night_folder(self, night: date) -> Path:
+        """Where a night's page, offers and bid prices go."""
+        return self.root / "reports" / "nightly" / night.isoformat()
 
     def check_format(self) -> int:
         """The folder's format version, unless this release cannot read it."""

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, weighted_mean
+from rm_pipeline.common.days import WEEK
 from rm_pipeline.evidence.loop.loading import Paid
-from rm_pipeline.evidence.price_test.assignment import WEEK
 
 # The standard deviation by which a month is expected to move any part of the log tariff.
 _DRIFT = 0.007

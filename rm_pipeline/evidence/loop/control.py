@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio, weighted_mean
-from rm_pipeline.evidence.price_test.assignment import WEEK
+from rm_pipeline.common.days import WEEK
 
 # The weight, in departures, of the other stations' week in judging one station's.
 _PRIOR_DATES = 4

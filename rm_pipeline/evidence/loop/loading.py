@@ -98,9 +98,9 @@ def find_loading(
     for date, of_date in enumerate(np.moveaxis(_allowing_for_overruling(odds), 2, 0)):
         daily[..., date : date + grid.horizon] += of_date
     replaced = _TO_KEEP * _replaced(files, months, grid)[:, None]
-    together = _likeliest(daily.sum(axis=1, keepdims=True) - replaced)[0]
+    together = likeliest_states(daily.sum(axis=1, keepdims=True) - replaced)[0]
     agree = np.arange(len(daily))[:, None, None] == together
-    states = _likeliest(daily - replaced + _TO_DIFFER * agree, together)
+    states = likeliest_states(daily - replaced + _TO_DIFFER * agree, together)
 
     in_force = states[:, grid.sale_days][None]
     priced = np.take_along_axis(np.insert(~np.isnan(files), OWN, False, axis=0), in_force, 0)[0]
@@ -172,7 +172,7 @@ def _replaced(files: Floats, months: Sequence[str], grid: Grid) -> Bools:
     return days >= np.array(ends)[:, None]
 
 
-def _likeliest(daily: Floats, together: Ints | None = None) -> Ints:
+def likeliest_states(daily: Floats, together: Ints | None = None) -> Ints:
     """(stations, days): Viterbi's path through (states, stations, days) of log-likelihoods.
 
     A station makes the changes of the path `together` at no cost.

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Floats, Ints
+from rm_pipeline.common.days import WEEK, as_dates, day_numbers
 from rm_pipeline.common.names import fold
 from rm_pipeline.evidence.loop.tables import HIGH, LOW
-from rm_pipeline.evidence.price_test.assignment import WEEK, as_dates, day_numbers
 
 
 class Kind(Enum):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, weighted_mean
+from rm_pipeline.common.days import WEEK, as_dates, day_numbers
 from rm_pipeline.common.frames import stations_frame
 from rm_pipeline.common.months import shift
 from rm_pipeline.evidence.loop import tables
@@ -15,7 +16,6 @@ from rm_pipeline.evidence.loop.baseline import updated_usual
 from rm_pipeline.evidence.loop.control import Lots, control_sums
 from rm_pipeline.evidence.loop.loading import OWN, Loading, Paid, find_loading, follows_the_lots
 from rm_pipeline.evidence.loop.offers import Grid, Kind, Offered, Sheet
-from rm_pipeline.evidence.price_test.assignment import WEEK, as_dates, day_numbers
 from rm_pipeline.models.response.pooling import MOST_POSTED
 
 _ARMS = pd.Index([tables.LOW, tables.RECOMMENDED, tables.HIGH, tables.USUAL])

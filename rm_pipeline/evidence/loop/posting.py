@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio
+from rm_pipeline.common.days import WEEK, as_dates, day_numbers
 from rm_pipeline.common.frames import Row
 from rm_pipeline.common.months import dates_of, shift
 from rm_pipeline.evidence.loop import tables
@@ -15,19 +16,12 @@ from rm_pipeline.evidence.loop.design import LoopDesign
 from rm_pipeline.evidence.loop.exploration import SIGNS, Arms, choose_arms
 from rm_pipeline.evidence.loop.offers import Grid, Offered
 from rm_pipeline.evidence.loop.paths import PricePoints
-from rm_pipeline.evidence.loop.realised import PAUSE_MONTHS, control_share
-from rm_pipeline.evidence.price_test.assignment import (
-    WEEK,
-    arms,
-    as_dates,
-    control_lots,
-    day_numbers,
-)
+from rm_pipeline.evidence.loop.realised import PAUSE_MONTHS, control_chance
+from rm_pipeline.evidence.price_test.assignment import arms, control_lots
 from rm_pipeline.fares.recommended.revenue import RevenueModel
 from rm_pipeline.fares.rules import FareRules, Limits
 from rm_pipeline.models.response.station_response import StationResponse
 
-_LEAST_CONTROL, _MOST_CONTROL = 0.05, 0.25
 # Where the operator's pricing should earn this share more than any schedule, it keeps most dates.
 _OUTDONE_BY, _MOSTLY_USUAL = 0.003, 0.75
 # Own fares that vary by more than this, between departures, leave an open sale's fare unknown.
@@ -73,8 +67,7 @@ def draw_lots(span: tuple[date, date], sums: pd.DataFrame, design: LoopDesign) -
     """For the stations of the month's `control_sums`."""
     days, stations = day_numbers(pd.date_range(*span)), list(sums["station"])
     level, tilt = (arms(f"{design.seed}:{use}", stations, days) for use in ("level", "tilt"))
-    needed = np.clip(control_share(sums, design.precision_pct / 100), _LEAST_CONTROL, _MOST_CONTROL)
-    chance = round(needed, 2) if design.control_pct is None else round(design.control_pct / 100, 4)
+    chance = control_chance(sums, design)
     lots = zip(stations, level, tilt, control_lots(design.seed, stations, days), strict=True)
     return {name: Draw(days, high, steep, lot, chance) for name, high, steep, lot in lots}
 

@@ -9,6 +9,7 @@ import pandas as pd
 from rm_pipeline.common.arrays import Floats
 from rm_pipeline.common.frames import Row, stations_frame
 from rm_pipeline.common.months import between
+from rm_pipeline.evidence.loop.design import LoopDesign
 from rm_pipeline.evidence.loop.tables import REALISED_GAIN
 
 LOOKS = 120
@@ -21,6 +22,7 @@ _MIXTURE_MONTHS, _CONSTANT = 3, 3.35
 # A loss over the last months alone, in standard errors, that chance gives once in fifty years.
 _RECENT_MONTHS, _RECENT_LOSS = 12, 3.3
 _LEAST_CONTROLS = 5
+_LEAST_CONTROL, _MOST_CONTROL = 0.05, 0.25
 _SUMS = ["revenue", "treated", "controls", "contrast", "dose", "variance", "claimed"]
 _NORMAL = NormalDist()
 
@@ -114,8 +116,10 @@ def _stops(sums: Floats, share_of_error: float) -> list[bool]:
     return stops
 
 
-def control_share(sums: pd.DataFrame, precision: float) -> float:
-    """The share with which a year like this month gives an interval of this half-width."""
-    shares = sums["revenue"] / sums["revenue"].sum()
+def control_chance(sums: pd.DataFrame, design: LoopDesign) -> float:
+    """As it is set, or else the share with which a year like this month is precise enough."""
+    if design.control_pct is not None:
+        return round(design.control_pct / 100, 4)
+    shares, precision = sums["revenue"] / sums["revenue"].sum(), design.precision_pct / 100
     odds = ((shares * sums["noise"]) ** 2).sum() / 365 * (boundary(12) / precision) ** 2
-    return float(odds / (1 + odds))
+    return round(float(np.clip(odds / (1 + odds), _LEAST_CONTROL, _MOST_CONTROL)), 2)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, ratio
+from rm_pipeline.common.days import as_dates
 from rm_pipeline.common.frames import Row, stations_frame
 from rm_pipeline.evidence.price_test import tables
 from rm_pipeline.evidence.price_test.application import SHARES, find_application
-from rm_pipeline.evidence.price_test.assignment import as_dates
 from rm_pipeline.evidence.price_test.pairs import (
     MIN_BOOKINGS,
     critical_t,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rm_pipeline.common.arrays import Bools, Floats
-from rm_pipeline.evidence.price_test.assignment import WEEK
+from rm_pipeline.common.days import WEEK
 from rm_pipeline.evidence.price_test.pairs import critical_t
 from rm_pipeline.evidence.price_test.trial import Trial
 

@@ -9,23 +9,12 @@ from collections.abc import Sequence
 from hashlib import blake2b
 
 import numpy as np
-import pandas as pd
 
 from rm_pipeline.common.arrays import Floats, Ints
+from rm_pipeline.common.days import WEEK
 
-WEEK, FORTNIGHT = 7, 14
+FORTNIGHT = 14
 _BLOCK = 2 * FORTNIGHT
-_FIRST_MONDAY = np.datetime64("1970-01-05")
-
-
-def day_numbers(dates: pd.Series | pd.DatetimeIndex) -> Ints:
-    """Days since a Monday on which a fortnight began."""
-    return (dates.to_numpy().astype("datetime64[D]") - _FIRST_MONDAY).astype(np.int64)
-
-
-def as_dates(days: Ints) -> pd.DatetimeIndex:
-    """The inverse of `day_numbers`."""
-    return pd.DatetimeIndex(_FIRST_MONDAY + days)
 
 
 def in_second_week(days: Ints) -> Ints:

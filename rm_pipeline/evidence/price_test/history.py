@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Floats, Ints, ratio
-from rm_pipeline.evidence.price_test.assignment import WEEK, arms, day_numbers
+from rm_pipeline.common.days import WEEK, day_numbers
+from rm_pipeline.evidence.price_test.assignment import arms
 from rm_pipeline.evidence.price_test.design import Design
 from rm_pipeline.evidence.price_test.pairs import Pairs, covered_days, expected_squares
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from rm_pipeline.common.arrays import Floats, Ints
+from rm_pipeline.common.days import WEEK
 from rm_pipeline.evidence.price_test.arm_fares import Exemption, arm_fares
-from rm_pipeline.evidence.price_test.assignment import WEEK
 from rm_pipeline.evidence.price_test.design import Design
 from rm_pipeline.evidence.price_test.history import History
 

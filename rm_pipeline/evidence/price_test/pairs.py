@@ -11,7 +11,7 @@ import pandas as pd
 import scipy
 
 from rm_pipeline.common.arrays import Floats, Ints, ratio
-from rm_pipeline.evidence.price_test.assignment import day_numbers
+from rm_pipeline.common.days import day_numbers
 
 MIN_BOOKINGS = 30
 """A station with fewer is neither tested nor given an estimate."""

@@ -8,17 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Floats, Ints
+from rm_pipeline.common.days import WEEK, as_dates, day_numbers
 from rm_pipeline.common.frames import Row, stations_frame
 from rm_pipeline.common.months import shift
 from rm_pipeline.evidence.price_test.arm_fares import Exemption
-from rm_pipeline.evidence.price_test.assignment import (
-    FORTNIGHT,
-    WEEK,
-    arms,
-    as_dates,
-    day_numbers,
-    partners,
-)
+from rm_pipeline.evidence.price_test.assignment import FORTNIGHT, arms, partners
 from rm_pipeline.evidence.price_test.design import Design
 from rm_pipeline.evidence.price_test.history import History
 from rm_pipeline.evidence.price_test.offer import Offer

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from rm_pipeline.common.arrays import Ints
+from rm_pipeline.common.days import as_dates
 from rm_pipeline.common.frames import Row, stations_frame
-from rm_pipeline.evidence.price_test.assignment import as_dates
 
 
 def with_pooled(stations: Mapping[str, Row], pooled: Row, schema: pa.Schema) -> pd.DataFrame:

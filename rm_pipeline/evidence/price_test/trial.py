@@ -7,13 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio
-from rm_pipeline.evidence.price_test.assignment import (
-    FORTNIGHT,
-    WEEK,
-    day_numbers,
-    in_second_week,
-    partners,
-)
+from rm_pipeline.common.days import WEEK, day_numbers
+from rm_pipeline.evidence.price_test.assignment import FORTNIGHT, in_second_week, partners
 from rm_pipeline.evidence.price_test.pairs import Pairs, covered_days
 
 

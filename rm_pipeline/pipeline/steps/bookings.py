@@ -20,7 +20,8 @@ def _split_extracts(batch: Batch) -> None:
         batch.put_model(warehouse, "raw_bookings")
 
 
-def _run_models(batch: Batch) -> None:
+def run_models(batch: Batch) -> None:
+    """Make each of the step's tables with the SQL model of its name."""
     with batch.warehouse() as warehouse:
         for table in batch.outputs:
             batch.put_model(warehouse, table)
@@ -43,7 +44,7 @@ reservations = Step(
     "The passengers who travelled from the origin in the priced class and paid a fare. Every other "
     "row is counted under the rule that removed it.",
     {"reservations": tables.RESERVATIONS, "row_accounting": tables.ROW_ACCOUNTING},
-    _run_models,
+    run_models,
     (Need(raw_bookings),),
     _CLEANING,
     counts_every_row=True,
@@ -59,7 +60,7 @@ daily_aggregates = Step(
         "sales_cells": tables.SALES_CELLS,
         "cancellation_cells": tables.CANCELLATION_CELLS,
     },
-    _run_models,
+    run_models,
     (Need(raw_bookings), Need(reservations)),
     _CLEANING,
 )

@@ -56,7 +56,7 @@ report = Step(
     ),
     # `summary.json` lists every setting that reaches a result.
     (
-        *(Settings.model_fields.keys() - {"operations"}),
+        *(Settings.model_fields.keys() - {"operations", "line"}),
         "operations.max_missing_dates",
         "operations.refresh_day",
     ),

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rm_pipeline.common.days import day_numbers
 from rm_pipeline.common.months import between, dates_of
 from rm_pipeline.evidence.loop.control import Lots, control_sums
 from rm_pipeline.evidence.loop.realised import LOOKS, PAUSE_MONTHS, boundary, realised_gain
-from rm_pipeline.evidence.price_test.assignment import day_numbers
 
 SIZES = np.array([900, 300, 150, 100, 60, 20])[:, None]
 STATIONS = list("ABCDEF")

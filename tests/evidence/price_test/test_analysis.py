@@ -6,9 +6,10 @@ import pyarrow as pa
 import pytest
 import statsmodels.api as sm
 
+from rm_pipeline.common.days import as_dates
 from rm_pipeline.evidence.price_test import tables
 from rm_pipeline.evidence.price_test.analysis import analyse_price_test
-from rm_pipeline.evidence.price_test.assignment import arms, as_dates
+from rm_pipeline.evidence.price_test.assignment import arms
 from rm_pipeline.models.sales.changes import FARE_CHANGES
 from rm_pipeline.settings import Settings
 from testbed.price_experiment import Experiment, by_station, plan_for, pooled

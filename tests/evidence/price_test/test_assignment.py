@@ -3,7 +3,8 @@ import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rm_pipeline.evidence.price_test.assignment import arms, as_dates, day_numbers, partners
+from rm_pipeline.common.days import as_dates, day_numbers
+from rm_pipeline.evidence.price_test.assignment import arms, partners
 
 names = st.lists(st.text(max_size=5), min_size=1, max_size=9, unique=True)
 DAYS = np.arange(14_000, 14_056)

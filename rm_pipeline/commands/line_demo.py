@@ -1,0 +1,36 @@
+"""A simulated operator prices its line for a few nights, and loads each night's offers."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from rm_pipeline.commands.run import reprice_and_summarise
+from rm_pipeline.commands.simulate import require_own_folder
+from rm_pipeline.common.days import as_date, day_number
+from rm_pipeline.reporting.files import OFFERS
+from rm_pipeline.settings import load_settings
+from rm_pipeline.simulation.line.files import write_line, write_sales
+from rm_pipeline.simulation.line.market import EARLIEST, LineMarket
+from rm_pipeline.simulation.line.selling import Selling
+from rm_pipeline.storage.store import Store
+
+_FIRST_DEPARTURE, _FIRST_NIGHT, _NIGHTS = date(2009, 2, 1), date(2009, 4, 1), 3
+
+
+def play_line(out: Path) -> None:
+    """The folder keeps the extracts and `line.toml`, with which the commands can be tried."""
+    store, market = Store(out.resolve()), LineMarket("mixed", seed=0)
+    with store.lock():
+        require_own_folder(store)
+        settings = load_settings(write_line(market, store.root))
+    first = day_number(_FIRST_DEPARTURE)
+    selling = Selling(market, start := first - EARLIEST, first_departure=first)
+    selling.sell(day_number(_FIRST_NIGHT) - start)
+    for _ in range(_NIGHTS):
+        write_sales(selling, start, settings.operations.extracts[0])
+        reprice_and_summarise(settings, night := as_date(start := selling.today))
+        selling.load(
+            pd.read_csv(store.night_folder(night) / OFFERS, parse_dates=["departure_date"])
+        )
+        selling.sell()

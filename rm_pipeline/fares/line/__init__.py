@@ -1,0 +1,1 @@
+"""Bid prices for the departures of a line, from its forecast."""

@@ -1,0 +1,1 @@
+"""Demand for every trip on every train of a line."""

@@ -1,0 +1,105 @@
+"""The night's forecast: the monthly fit, moved by the sales since and by each date's bookings."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rm_pipeline.common.arrays import Floats, ratio
+from rm_pipeline.common.days import WEEK
+from rm_pipeline.models.line.demand import LineModel
+from rm_pipeline.models.line.exposure import Exposure
+from rm_pipeline.models.line.factors import Factors
+from rm_pipeline.models.line.neighbours import Neighbours
+from rm_pipeline.models.line.panel import Panel
+from rm_pipeline.models.line.response import Response
+
+_ROUNDS, _SWEEPS = 2, 4
+# How far a month may move each usual term, and a train, which may be new.
+_DRIFT, _TRAIN_DRIFT = 0.02, 0.1
+# The demand of a trip that was never sold, as a share of the mean trip's.
+_UNSEEN = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Arrays are by cell."""
+
+    panel: Panel
+    response: Response
+    neighbours: Neighbours
+    hazard: Floats
+    demand: Floats
+    """Bookings at the usual position, with all trains open at that same one."""
+    usual: Floats
+    """The sales that the monthly fit alone expects: at the fares that stood, or will typically."""
+    dispersion: float
+
+    @classmethod
+    def of(
+        cls,
+        panel: Panel,
+        posted: Floats,
+        week: pd.DataFrame,
+        model: LineModel,
+        trials: pd.DataFrame,
+    ) -> Self:
+        """`week` is the latest `line_demand`, and `trials` reach up to last night."""
+        timetable = panel.timetable
+        response = Response.of(trials, timetable, model.usual_position)
+        neighbours = Neighbours.of(timetable, response.moved, model.recapture)
+        typical, base = (each[timetable.days % WEEK] for each in _week(week, response, neighbours))
+        faced, factors = Exposure.of(panel, posted, response), Factors.of(timetable, afresh=False)
+        factors.dispersion = model.dispersion
+        for name, term in factors.terms.items():
+            drift = {"level": 1, "train": _TRAIN_DRIFT}.get(name, _DRIFT)
+            term.variance = (model.spreads[name] if term.is_shock else drift) ** 2
+        for _ in range(_ROUNDS):
+            own, spill = faced.given(base * factors.product(), neighbours)
+            usual = base * own * (1 + model.recapture * spill)
+            factors.fit(faced.sold, usual, _SWEEPS, learning=False)
+        shocks = 1 + model.persistence * (factors.product(shocks=True) - 1)
+        on_sale = timetable.on_sale[..., None]
+        return cls(
+            panel=panel,
+            response=response,
+            neighbours=neighbours,
+            hazard=model.cancellation_hazard,
+            demand=base * factors.product(shocks=False) * shocks * on_sale,
+            usual=np.where(panel.seen[:, None, None], usual, typical * on_sale),
+            dispersion=model.dispersion,
+        )
+
+
+def _week(rows: pd.DataFrame, response: Response, neighbours: Neighbours) -> tuple[Floats, Floats]:
+    """(7, services, trips, days ahead): bookings at the typical fares, and at the usual position.
+
+    A new weekday is like the train's others, and a new train or stop like its direction's.
+    """
+    timetable = response.timetable
+    service, trip, known = timetable.find(rows)
+    cells = tuple(
+        np.asarray(index)[known]
+        for index in (rows["weekday"] - 1, service, trip, rows["days_ahead"])
+    )
+    bookings, position = np.full((2, WEEK, *timetable.shape[1:]), np.nan)
+    bookings[cells] = rows["bookings"][known]
+    middle = timetable.line.middle[timetable.direction[cells[1]], cells[2]]
+    position[cells] = np.log(rows["fare"][known]) - middle
+    position = np.where(np.isnan(position), response.usual, position)
+    ran = ~np.isnan(bookings)
+    bookings = _filled(bookings, 0)
+    for direction in 0, 1:
+        own = timetable.direction == direction
+        bookings[:, own] = _filled(bookings[:, own], 1)
+    mean = rows.groupby("days_ahead")["bookings"].mean().to_numpy()
+    bookings = np.where(np.isnan(bookings), _UNSEEN * mean, bookings)
+    at_fares = np.exp(response.log_share(np.arange(WEEK), position))
+    return bookings, bookings / at_fares / neighbours.pull(bookings * ran, position) ** ran
+
+
+def _filled(values: Floats, axis: int) -> Floats:
+    known = ~np.isnan(values)
+    mean = ratio(np.nansum(values, axis, keepdims=True), known.sum(axis, keepdims=True), np.nan)
+    return np.where(known, values, mean)

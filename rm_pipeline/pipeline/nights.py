@@ -1,0 +1,82 @@
+"""Record each night's offers, and read back those that can have been loaded."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+from rm_pipeline.common.days import day_number
+from rm_pipeline.evidence.line.standing import NightFile
+from rm_pipeline.evidence.line.tables import OFFERS
+from rm_pipeline.pipeline.offered import published_bytes
+from rm_pipeline.reporting import files
+from rm_pipeline.storage import published
+from rm_pipeline.storage.store import Store
+
+_ALL = "line"
+
+
+class Stood(NamedTuple):
+    """A night's `offers.csv`, which was the latest until the day before `until`."""
+
+    night: date
+    until: date
+    offer: published.Offer
+
+
+def publish_night(
+    store: Store, night: date, folder: Path, last_sale: date, made_from: Mapping[str, Any]
+) -> None:
+    """`last_sale` is the archive's latest, which tells a replay from the real night."""
+    record = {"departures": [f"{night:%Y-%m}"] * 2, "sales_seen": {_ALL: last_sale.isoformat()}}
+    for name in files.KEPT_NIGHT_FILES:
+        published.keep_published(
+            store, published.nightly(night), folder / name, {**record, **made_from}
+        )
+
+
+def live_nights(store: Store, first: date = date.min, last: date = date.max) -> list[Stood]:
+    """The nights within a span that were priced before their day's sales were known.
+
+    Of several versions, the last is taken that was made before any of that day's sales came.
+    """
+    found = []
+    for night in (night for night in published.nights(store) if first <= night <= last):
+        versions = published.offers(store, published.nightly(night), files.OFFERS)
+        seen = [(each.sales_seen.get(_ALL, ""), each) for each in versions]
+        early = [each for sale, each in seen if sale < night.isoformat()]
+        same_day = [each for sale, each in seen if sale == night.isoformat()]
+        found += [(night, each) for each in early[-1:] or same_day[:1]]
+    ends = [night for night, _ in found[1:]] + [date.max]
+    return [Stood(night, end, each) for (night, each), end in zip(found, ends, strict=False)]
+
+
+def could_have_priced(stood: Sequence[Stood], first: date, last: date, horizon: int) -> list[Stood]:
+    """Those with a row for the departures of a span."""
+    return [each for each in stood if first - timedelta(horizon) < each.night <= last]
+
+
+def read_nights(stood: Sequence[Stood]) -> Iterator[NightFile]:
+    """One at a time."""
+    for night, until, offer in stood:
+        yield NightFile(
+            range(day_number(night), day_number(night) + (until - night).days), read_offers(offer)
+        )
+
+
+def read_offers(offer: published.Offer) -> pd.DataFrame:
+    """With names as they were before they were made safe for spreadsheets."""
+    types = {column.name: column.type for column in OFFERS}
+    rows: pd.DataFrame = csv.read_csv(
+        pa.BufferReader(published_bytes(offer)),
+        csv.ReadOptions(use_threads=False),
+        csv.ParseOptions(newlines_in_values=True),
+        csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[""]),
+    ).to_pandas(date_as_object=False, use_threads=False)
+    return rows.assign(
+        **{n: rows[n].str.removeprefix("'") for n in ("train", "origin", "destination")}
+    )

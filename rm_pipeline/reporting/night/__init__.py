@@ -1,0 +1,1 @@
+"""A night's files: the offers, the bid prices, and a page for the analyst's morning."""

@@ -1,0 +1,1 @@
+"""A simulated line, whose passengers choose among trains one by one."""
