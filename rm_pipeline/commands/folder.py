@@ -22,7 +22,7 @@ from rm_pipeline.pipeline.upgrade import open_archive, read_archive
 from rm_pipeline.reporting.files import FARES
 from rm_pipeline.settings import Settings, load_settings
 from rm_pipeline.storage.memo import Memo, sha256_of
-from rm_pipeline.storage.published import offers
+from rm_pipeline.storage.published import nights, offers
 from rm_pipeline.storage.sql import Warehouse
 from rm_pipeline.storage.store import Store
 
@@ -93,6 +93,10 @@ def print_status(settings: Settings) -> None:
     ]
     print()
     _print_table(["Month", "Reservations", "Stations", "Files", "Published fares", "State"], months)
+    if priced := nights(store):
+        print(
+            f"\nNightly offers were published for {len(priced):,} night(s), the last {priced[-1]}."
+        )
     for month, reasons in stale.items():
         if reasons:
             print(f"\n{month} is stale:")

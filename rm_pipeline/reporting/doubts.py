@@ -18,6 +18,11 @@ _MISREAD = 1.5
 def warnings(results: MonthResults) -> list[str]:
     """Each with its remedy."""
     found = [*_loss(results), *results.warnings, *_small_step(results), *_loading(results)]
+    if results.settings.line:
+        found.append(
+            "This line is priced every night, by `rm-pipeline reprice`. While you load its "
+            "offers.csv, load none of this report's files, which cover one origin."
+        )
     if results.stations_not_run:
         found.append(
             f"The figures leave out {', '.join(results.stations_not_run)}: not priced in any run."

@@ -90,7 +90,7 @@ def _pick(section: Section, names: Collection[str]) -> dict[str, Any]:
     values = {}
     for name in sorted({name.partition(".")[0] for name in names} - {"stations"}):
         value = getattr(section, name)
-        whole = name in names
+        whole = name in names or value is None
         values[name] = value if whole else _holding(type(value), _pick(value, _within(name, names)))
     return values
 
@@ -108,6 +108,8 @@ def _flat(path: tuple[str, ...], values: dict[str, Any]) -> Iterator[Entry]:
         place = (*path, name)
         if isinstance(value, Section):
             yield from _flat(place, vars(value))
+        elif place == ("line",):
+            continue
         elif name == "frozen_dates" and value:
             yield from ((place, json.dumps([day.isoformat()])) for day in value)
         else:

@@ -37,9 +37,9 @@ def read_price_points(path: Path) -> pd.DataFrame:
             fare = 0.0 if amount is None or isinstance(amount, Unreadable) else float(amount)
             if all(names) and fare > 0 and round(fare, 2) == fare:
                 rows.append((*names, fare))
-            elif not account.skip_if_no_row(line := table.line_of(index), cells):
+            elif any(map(str.strip, cells)):
                 why = f"needs two stops and a fare above 0 in whole cents, but has {shown(text)}"
-                account.reject(line, why, "")
+                account.reject(table.line_of(index), why, "")
         if account.rejected:
             raise InputError(account.with_reasons(f"mend {counted(account.rejected, 'fault')}:"))
     return pd.DataFrame(rows, columns=_COLUMNS)

@@ -24,7 +24,6 @@ class Explored(NamedTuple):
     offered: Ints
     other: Ints
     """The point of the opposite arm, or -1."""
-    alternating: Bools
     cost: float
     """Expected, for today's sales."""
 
@@ -40,7 +39,8 @@ def explore(
 ) -> Explored:
     """`margins` and `sales` are today's by date, service, trip and point.
 
-    `doubt` is the standard deviation of the elasticity at the best point. Only `free` offers move.
+    A lot is drawn if the runner-up would be best at an elasticity `doubt` away. Only `free` offers
+    move.
     """
     fares = np.broadcast_to(np.nan_to_num(timetable.line.fares[timetable.direction]), sales.shape)
     best = margins.argmax(axis=3)
@@ -65,13 +65,13 @@ def explore(
     chosen = (cost < worth) & (spent.reshape(cost.shape) <= budget)
     drawn = chosen[:, timetable.direction] & able
 
-    signs, alternating = _lots(timetable, days, design.seed)
+    signs = _lots(timetable, days, design.seed)
     offered = np.where(drawn & (signs == second - best), second, best)
     other = np.where(drawn, best + second - offered, -1)
-    return Explored(offered, other, alternating & drawn, float(cost[chosen].sum()))
+    return Explored(offered, other, float(cost[chosen].sum()))
 
 
-def _lots(timetable: Timetable, days: Ints, seed: int) -> tuple[Ints, Bools]:
+def _lots(timetable: Timetable, days: Ints, seed: int) -> Ints:
     """+1 or -1 by date, service and trip. Trips stand where a station does in `to_post.csv`."""
     line = timetable.line
     trips = np.arange(len(line.uses))
@@ -88,4 +88,4 @@ def _lots(timetable: Timetable, days: Ints, seed: int) -> tuple[Ints, Bools]:
     sign = np.stack(signs, axis=1)[:, timetable.direction]
     alternates = np.stack(alternating, axis=1)[:, timetable.direction]
     odd = timetable.runs[days - timetable.days[0]].cumsum(axis=1) % 2 == 1
-    return np.where(alternates & odd[..., None], -sign, sign), alternates
+    return np.where(alternates & odd[..., None], -sign, sign)

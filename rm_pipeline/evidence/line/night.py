@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints
-from rm_pipeline.common.days import day_number, day_numbers
+from rm_pipeline.common.days import WEEK, day_number, day_numbers
 from rm_pipeline.evidence.line import checks
 from rm_pipeline.evidence.line.exploration import Explored, explore
 from rm_pipeline.evidence.line.overrides import EXCLUDED, FREE, SHUT, Override, overridden
@@ -26,11 +26,13 @@ from rm_pipeline.models.line.demand import LineModel
 from rm_pipeline.models.line.forecast import Forecast
 from rm_pipeline.models.line.layout import Line
 from rm_pipeline.models.line.panel import Panel, tightest
+from rm_pipeline.models.line.response import Cells
 from rm_pipeline.models.line.sales import placed
 from rm_pipeline.models.line.timetable import RECENT_DAYS, Timetable
 
 # A lot is drawn only where the seats should outlast the day by this many standard deviations.
 _SPARE = 3
+_WIDE_DOUBT = 0.1
 
 
 class Fitted(NamedTuple):
@@ -183,10 +185,12 @@ def _offers(
     cells = ahead, service, trip = np.nonzero(on_sale)
     direction, doubt = timetable.direction[service], np.zeros(on_sale.shape)
     position = line.positions[direction, trip, best[cells]]
-    log, spread = forecast.response.log_elasticity(
-        days[ahead], service, direction, trip, ahead, position
+    asked = Cells(days[ahead] % WEEK, direction, service, trip, ahead)
+    log, spread = forecast.response.log_elasticity(asked, position)
+    # Doubt about single trips and trains clears slowly, and is worth less than that about all.
+    doubt[cells] = (
+        np.exp(log) * spread * min(forecast.response.overall(forecast.demand)[1] / _WIDE_DOUBT, 1)
     )
-    doubt[cells] = np.exp(log) * spread
     free = on_sale & is_open & (points == FREE) & (spare > 0)
     explored: Explored = explore(timetable, days, margins, sales, doubt, free, design)
 
@@ -199,6 +203,20 @@ def _offers(
         LOW: offered < other,
     }
     at_fare, at_other = sales[*cells, offered], sales[*cells, np.where(other < 0, offered, other)]
+    expected = np.sqrt(at_fare * at_other) * open_
+    move = np.where(
+        other < 0,
+        0,
+        np.log(
+            fares[service, trip, offered]
+            / fares[service, trip, np.where(other < 0, offered, other)]
+        ),
+    )
+    sizes, moves = np.zeros((2, *on_sale.shape, 1))
+    sizes[*cells, 0], moves[*cells, 0] = expected, move
+    relative = forecast.neighbours.against(sizes, moves)[*cells, 0] / np.where(
+        other < 0, np.nan, move
+    )
     table = timetable.names(service, trip, ahead - line.horizon).assign(
         fare=np.where(ours & open_, fares[service, trip, offered], np.nan),
         arm=np.select(list(arms.values()), list(arms), HIGH),
@@ -207,8 +225,8 @@ def _offers(
         bid_price=cost[cells].round(2),
         best_fare=np.where(ours & open_, fares[service, trip, best[cells]], np.nan),
         other_fare=np.where(other < 0, np.nan, fares[service, trip, other]),
-        alternating=explored.alternating[cells].astype(int),
-        expected_sales=(np.sqrt(at_fare * at_other) * open_).round(2),
+        relative_move=relative.round(2),
+        expected_sales=expected.round(2),
         control_pct=(100 * chance[ahead, service]).round(2),
     )
     return table, explored.cost

@@ -16,11 +16,11 @@ _TRIAL = [
     "station",
     "origin",
     "train",
-    "weekend",
+    "weekday",
     "days_ahead",
     "fare",
     "other_fare",
-    "alternating",
+    "relative_move",
 ]
 # With fewer seats than this in the morning, a day's sales may have been cut short.
 _LEAST_ROOM = 5
@@ -37,11 +37,11 @@ def trials_of(standing: Standing, panel: Panel, first_day: int) -> pd.DataFrame:
         {
             "service": service,
             "trip": trip,
-            "weekend": timetable.days[date] % WEEK >= 5,
+            "weekday": timetable.days[date] % WEEK + 1,
             "days_ahead": (np.bincount(band, days) / np.bincount(band).clip(1))[band[ahead]],
             "fare": standing.fare[cells],
             "other_fare": standing.other_fare[cells],
-            "alternating": standing.alternating[cells],
+            "relative_move": np.round(4 * standing.relative_move[cells]) / 4,
             "sales": panel.sold[cells],
             "expected": standing.expected[cells],
         }

@@ -37,7 +37,7 @@ class Standing:
     """`CLOSED` where we closed the trip."""
     other_fare: Floats
     expected: Floats
-    alternating: Bools
+    relative_move: Floats
     lots: Lots
     """By direction and date, as the first file in force drew them."""
     offered: Bools
@@ -57,7 +57,7 @@ class Standing:
             day = day_numbers(rows["departure_date"])
             known &= (day >= timetable.days[0]) & (day <= timetable.days[-1])
             fare = rows["fare"].fillna(CLOSED).mask(rows["arm"] == USUAL)
-            others = (rows[name] for name in ("other_fare", "expected_sales", "alternating"))
+            others = (rows[name] for name in ("other_fare", "expected_sales", "relative_move"))
             columns = np.array(
                 [fare, *others, rows["control_pct"] / 100, rows["why_usual"] == "control"], float
             )
@@ -89,7 +89,13 @@ class Standing:
         )
         lots, offered = Lots(chance, is_control > 0), listed.T > 0
         return cls(
-            fare, other, values[2].astype(float), values[3] > 0, lots, offered, in_force & offered
+            fare,
+            other,
+            values[2].astype(float),
+            values[3].astype(float),
+            lots,
+            offered,
+            in_force & offered,
         )
 
 

@@ -21,7 +21,7 @@ OFFERS = described(
     bid_price=(NUMBER, "The sum of its legs' bid prices."),
     best_fare=(NUMBER, "The point that earns most over that."),
     other_fare=(NUMBER, "Where a lot was drawn, the point of the opposite arm."),
-    alternating=(WHOLE, "1 where the neighbouring trains got the opposite arm."),
+    relative_move=(NUMBER, "How far the lot moved it against the trains near it, in whole moves."),
     expected_sales=(NUMBER, "Today's bookings at the fare, or half way to the other."),
     control_pct=(NUMBER, "The chance of the control group, for this date and direction."),
 )

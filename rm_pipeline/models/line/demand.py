@@ -1,7 +1,7 @@
 """The monthly fit: usual demand by trip, train, weekday and days ahead, and how dates stray."""
 
 from copy import deepcopy
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,9 +13,9 @@ from rm_pipeline.models.line.exposure import Exposure, usual_position
 from rm_pipeline.models.line.factors import Factors
 from rm_pipeline.models.line.neighbours import Neighbours
 from rm_pipeline.models.line.panel import Panel
-from rm_pipeline.models.line.response import Response
+from rm_pipeline.models.line.response import Cells, Response
 
-_ROUNDS, _SWEEPS = 4, 3
+_ROUNDS, _SWEEPS, _FIRST_TRIES = 5, 6, (0.6, 0.1)
 _RECAPTURE, _RECAPTURE_DOUBT, _MOST_RECAPTURE = 0.3, 0.25, 0.95
 _PERSISTENCE, _PERSISTENCE_DOUBT = 0.8, 0.3
 _Z_90 = 1.645
@@ -71,14 +71,21 @@ def fit_demand(panel: Panel, posted: Floats, trials: pd.DataFrame) -> Fit:
     response = Response.of(trials, timetable, usual_position(panel, posted))
     faced, factors = Exposure.of(panel, posted, response), Factors.of(timetable, afresh=True)
     neighbours = Neighbours.of(timetable, response.moved, _RECAPTURE)
-    factors.fit(faced.sold, faced.share * faced.offered, _SWEEPS, learning=False)
-    for _ in range(_ROUNDS):
-        demand = factors.product()
-        own, spill = faced.given(demand, neighbours)
-        recapture = _recapture(faced.sold, demand * own, spill, neighbours, factors.dispersion)
-        neighbours = replace(neighbours, recapture=recapture)
-        exposure = own * (1 + recapture * spill)
+    factors.fit(faced.sold, faced.share * faced.offered, 1, learning=False)
+    for _ in range(2):
+        own, spill = faced.given(factors.product(), neighbours)
+        factors.fit(faced.sold, own * (1 + _FIRST_TRIES[0] * spill), _SWEEPS)
+    # The factors take up most of a wrong recapture, so it is sought along its profile.
+    tried, pushes = list(_FIRST_TRIES), []
+    for round_ in range(_ROUNDS):
+        own, spill = faced.given(factors.product(), neighbours)
+        exposure = own * (1 + (recapture := tried[round_]) * spill)
         factors.fit(faced.sold, exposure, _SWEEPS)
+        excess = np.vdot(spill / (1 + recapture * spill), faced.sold - exposure * factors.product())
+        pushes.append(excess / factors.dispersion - (recapture - _RECAPTURE) / _RECAPTURE_DOUBT**2)
+        if round_:
+            slope = min((pushes[1] - pushes[0]) / (tried[1] - tried[0]), -(_RECAPTURE_DOUBT**-2))
+            tried.append(float(np.clip(recapture - pushes[-1] / slope, 0, _MOST_RECAPTURE)))
     usual = factors.product(shocks=False)
     usual *= weighted_mean(
         factors.product(shocks=True)[..., 0, 0], timetable.runs.astype(float), (0, 1)
@@ -97,16 +104,6 @@ def fit_demand(panel: Panel, posted: Floats, trials: pd.DataFrame) -> Fit:
     )
 
 
-def _recapture(
-    sold: Floats, own: Floats, spill: Floats, neighbours: Neighbours, dispersion: float
-) -> float:
-    """From the sales of open trains while those beside them were closed."""
-    weight = spill / (1 + neighbours.recapture * spill) / dispersion
-    prior = _RECAPTURE_DOUBT**-2
-    excess, size = np.vdot(weight, sold - own), np.vdot(weight, spill * own)
-    return float(np.clip((excess + prior * _RECAPTURE) / (size + prior), 0, _MOST_RECAPTURE))
-
-
 def _persistence(sold: Floats, usual: Floats, factors: Factors) -> float:
     """Forecast each sale's second half from its first, and see how much of that comes true."""
     to_come = usual.sum(axis=(0, 1, 2)).cumsum()
@@ -119,7 +116,7 @@ def _persistence(sold: Floats, usual: Floats, factors: Factors) -> float:
     )
     for term in shocks.values():
         term.factors[:] = 1
-    halfway.fit((sold * early).sum(axis=(2, 3), keepdims=True), first, 2 * _SWEEPS, learning=False)
+    halfway.fit((sold * early).sum(axis=(2, 3), keepdims=True), first, _SWEEPS, learning=False)
     surprise, prior = halfway.product() - 1, _PERSISTENCE_DOUBT**-2
     weight = surprise / (factors.dispersion + 0.1**2 * due)
     slope = (np.vdot(weight, came - due) + prior * _PERSISTENCE) / (
@@ -153,11 +150,10 @@ def _usual_week(
 def _elasticities(response: Response) -> pd.DataFrame:
     line = response.timetable.line
     direction, trip, ahead = np.nonzero(np.repeat(line.has_points[..., None], line.horizon, 2))
-    position, monday = response.usual[ahead], 0 * ahead
-    log, doubt = response.log_elasticity(monday, monday - 1, direction, trip, ahead, position)
+    log, doubt = response.log_elasticity(Cells(0 * trip, direction, 0 * trip - 1, trip, ahead))
     return pd.DataFrame(line.trip_names(direction, trip)).assign(
         days_ahead=ahead,
-        fare=np.exp(position + line.middle[direction, trip]),
+        fare=np.exp(response.usual[ahead] + line.middle[direction, trip]),
         elasticity=-np.exp(log),
         elasticity_low=-np.exp(log + _Z_90 * doubt),
         elasticity_high=-np.exp(log - _Z_90 * doubt),

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Floats, ratio
+from rm_pipeline.common.arrays import Bools, Floats, ratio, weighted_mean
 from rm_pipeline.common.days import WEEK
 from rm_pipeline.models.line.demand import LineModel
 from rm_pipeline.models.line.exposure import Exposure
@@ -14,6 +14,7 @@ from rm_pipeline.models.line.factors import Factors
 from rm_pipeline.models.line.neighbours import Neighbours
 from rm_pipeline.models.line.panel import Panel
 from rm_pipeline.models.line.response import Response
+from rm_pipeline.models.line.timetable import Timetable
 
 _ROUNDS, _SWEEPS = 2, 4
 # How far a month may move each usual term, and a train, which may be new.
@@ -47,9 +48,13 @@ class Forecast:
     ) -> Self:
         """`week` is the latest `line_demand`, and `trials` reach up to last night."""
         timetable = panel.timetable
-        response = Response.of(trials, timetable, model.usual_position)
+        typical, position, ran = _week(week, timetable, model.usual_position)
+        lateness = _lateness(typical * np.exp(position - model.usual_position))
+        response = Response.of(trials, timetable, model.usual_position, lateness)
         neighbours = Neighbours.of(timetable, response.moved, model.recapture)
-        typical, base = (each[timetable.days % WEEK] for each in _week(week, response, neighbours))
+        base = typical / np.exp(response.log_share(np.arange(WEEK), position))
+        base /= neighbours.pull(typical * ran, position) ** ran
+        typical, base = typical[timetable.days % WEEK], base[timetable.days % WEEK]
         faced, factors = Exposure.of(panel, posted, response), Factors.of(timetable, afresh=False)
         factors.dispersion = model.dispersion
         for name, term in factors.terms.items():
@@ -72,12 +77,11 @@ class Forecast:
         )
 
 
-def _week(rows: pd.DataFrame, response: Response, neighbours: Neighbours) -> tuple[Floats, Floats]:
-    """(7, services, trips, days ahead): bookings at the typical fares, and at the usual position.
+def _week(rows: pd.DataFrame, timetable: Timetable, usual: Floats) -> tuple[Floats, Floats, Bools]:
+    """(7, services, trips, days ahead): typical bookings, their fares' position, and where known.
 
     A new weekday is like the train's others, and a new train or stop like its direction's.
     """
-    timetable = response.timetable
     service, trip, known = timetable.find(rows)
     cells = tuple(
         np.asarray(index)[known]
@@ -87,16 +91,22 @@ def _week(rows: pd.DataFrame, response: Response, neighbours: Neighbours) -> tup
     bookings[cells] = rows["bookings"][known]
     middle = timetable.line.middle[timetable.direction[cells[1]], cells[2]]
     position[cells] = np.log(rows["fare"][known]) - middle
-    position = np.where(np.isnan(position), response.usual, position)
+    position = np.where(np.isnan(position), usual, position)
     ran = ~np.isnan(bookings)
     bookings = _filled(bookings, 0)
     for direction in 0, 1:
         own = timetable.direction == direction
         bookings[:, own] = _filled(bookings[:, own], 1)
     mean = rows.groupby("days_ahead")["bookings"].mean().to_numpy()
-    bookings = np.where(np.isnan(bookings), _UNSEEN * mean, bookings)
-    at_fares = np.exp(response.log_share(np.arange(WEEK), position))
-    return bookings, bookings / at_fares / neighbours.pull(bookings * ran, position) ** ran
+    return np.where(np.isnan(bookings), _UNSEEN * mean, bookings), position, ran
+
+
+def _lateness(bookings: Floats) -> Floats:
+    """The log odds of booking in the later half of the line's sales, less their mean."""
+    by_day = bookings.sum(axis=(0, 1, 2))
+    late = by_day.cumsum() - by_day < by_day.sum() / 2
+    odds = np.log((bookings @ late + 1e-9) / (bookings @ ~late + 1e-9))
+    return np.asarray((odds - weighted_mean(odds, bookings.sum(axis=3), (0, 1, 2))).clip(-2, 2))
 
 
 def _filled(values: Floats, axis: int) -> Floats:

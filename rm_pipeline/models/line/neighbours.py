@@ -41,6 +41,10 @@ class Neighbours:
         appeal = np.exp(-self.moved * position)
         return appeal * ratio(_near(self.nearness, size), _near(self.nearness, size * appeal), 1)
 
+    def against(self, size: Floats, change: Floats) -> Floats:
+        """Each train's change less the mean of those near it."""
+        return change - ratio(_near(self.nearness, size * change), _near(self.nearness, size))
+
     def turned_away(self, size: Floats, closed: Floats) -> Floats:
         """The share by which each train's bookings would grow, if all who were refused moved."""
         others = self.nearness - np.diag(self.nearness.diagonal())

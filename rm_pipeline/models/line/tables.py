@@ -30,11 +30,11 @@ LINE_SALES = described(
 LINE_TRIALS = described(
     origin=ORIGIN,
     train=TRAIN,
-    weekend=(pa.bool_(), "Whether the train left on a Saturday or Sunday."),
+    weekday=WEEKDAY,
     days_ahead=(NUMBER, "The middle of a band of days from booking to departure."),
     fare=(NUMBER, "The fare that the lot chose."),
     other_fare=(NUMBER, "The one that it did not."),
-    alternating=(pa.bool_(), "Whether the neighbouring trains got the opposite lot."),
+    relative_move=(NUMBER, "How far the lot moved it against the trains near it, in whole moves."),
     sales=(NUMBER, "Passengers, divided by the overdispersion of their counts."),
     expected=(NUMBER, "The forecast for them half way between the fares, divided likewise."),
 )

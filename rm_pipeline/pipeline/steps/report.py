@@ -57,6 +57,7 @@ report = Step(
     # `summary.json` lists every setting that reaches a result.
     (
         *(Settings.model_fields.keys() - {"operations", "line"}),
+        "line.stops",
         "operations.max_missing_dates",
         "operations.refresh_day",
     ),

@@ -5,10 +5,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.days import day_number, day_numbers
+from rm_pipeline.common.days import WEEK, day_number, day_numbers
 from rm_pipeline.evidence.line.night import Night
 from rm_pipeline.evidence.line.tables import FIXED
 from rm_pipeline.evidence.loop.tables import USUAL
+from rm_pipeline.models.line.response import Cells
 
 _KEYS = ["departure_date", "train", "origin", "destination"]
 
@@ -38,7 +39,9 @@ def changes(night: Night, previous: pd.DataFrame, last_night: date) -> pd.DataFr
 
     def gives_old_best(on: int) -> np.ndarray:
         ahead = np.minimum(days - on, line.horizon - 1)
-        shares = np.exp(response.log_shares(days, service, trip, ahead, positions))
+        shares = np.exp(
+            response.log_shares(Cells(days % WEEK, direction, service, trip, ahead), positions)
+        )
         margins = np.nan_to_num(
             shares * (fares - rows["bid_price_was"].to_numpy()[:, None]), nan=-1
         )
