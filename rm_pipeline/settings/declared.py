@@ -99,7 +99,7 @@ def _holding(kind: type[_Section], values: dict[str, Any]) -> _Section:
     """A section with these fields and no others, not even their defaults."""
     section = kind.model_construct(**values)
     for name in kind.model_fields.keys() - values.keys():
-        del section.__dict__[name]
+        section.__dict__.pop(name, None)
     return cast(_Section, section)
 
 

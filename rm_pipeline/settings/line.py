@@ -17,7 +17,7 @@ _Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is i
 class TrainSettings(Section):
     """A `[line.trains.<name>]` table. What it leaves out is taken from recent sales."""
 
-    seats: int | None = Field(None, ge=1, le=100_000)
+    seats: int | None = Field(None, ge=1, le=5_000)
     """Its seats in the priced class."""
     stops: tuple[_Name, ...] = ()
     """Where it calls, in the order of travel."""
@@ -55,7 +55,7 @@ class LineSettings(Section):
 
     stops: tuple[_Name, ...] = Field(min_length=2, max_length=_MOST_STOPS)
     """In order, in either direction."""
-    seats: int = Field(ge=1, le=100_000)
+    seats: int = Field(ge=1, le=5_000)
     """On each train, in the priced class."""
     buckets: LocalPath
     """A table with `origin`, `destination` and `fare`: a row for each price point of each trip."""

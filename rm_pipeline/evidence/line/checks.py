@@ -22,6 +22,15 @@ _SURELY_SOLD = 12
 _NIGHTS_LOOKED_AT = 7
 
 
+def require_trains(panel: Panel) -> None:
+    """Something must be on sale."""
+    if not panel.timetable.runs[panel.timetable.days >= panel.cutoff].any():
+        raise InputError(
+            f"No train is known to run from {as_date(panel.cutoff)} on. Land the recent sales, or "
+            "give the timetable in line.trains."
+        )
+
+
 def require_every_night(forecast: Forecast, excused: Collection[date]) -> None:
     """The departures on sale must have bookings from each day on which they were."""
     panel, timetable = forecast.panel, forecast.panel.timetable

@@ -90,6 +90,9 @@ def fit_demand(panel: Panel, posted: Floats, trials: pd.DataFrame) -> Fit:
     usual *= weighted_mean(
         factors.product(shocks=True)[..., 0, 0], timetable.runs.astype(float), (0, 1)
     )
+    # Days further ahead than the extracts reach are like the furthest that they do.
+    reach = np.flatnonzero(panel.seen.any(axis=0))[-1]
+    usual[..., reach + 1 :] = usual[..., reach, None]
     model = LineModel(
         usual_position=response.usual,
         cancellation_hazard=panel.cancellation_hazard(),

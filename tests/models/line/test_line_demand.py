@@ -1,11 +1,14 @@
 """The monthly fit and the night's forecast, on lines whose demand is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from rm_pipeline.models.line.demand import fit_demand
 from rm_pipeline.models.line.forecast import Forecast
-from tests.models.line.plain import DAYS, HORIZON, NO_TRIALS, fitted, panel_of, sales
+from tests.models.line.plain import DAYS, HORIZON, LINE, NO_TRIALS, fitted, panel_of, sales
 
 
 def by_train(week):
@@ -36,6 +39,12 @@ def test_a_thin_train_borrows_its_week_from_the_rest():
     raw = rows[rows.train == "y"].groupby(rows.day % 7).size()
     fit = week[week.train == "y"].groupby("weekday").bookings.sum()
     assert fit.std() / fit.mean() < 0.25 * raw.std() / raw.mean()
+
+
+def test_a_horizon_longer_than_any_sale_invents_no_bookings():
+    panel = panel_of(sales((40, 40), days=DAYS[-21:]), DAYS[-21:], line=replace(LINE, horizon=60))
+    week = fit_demand(panel, np.full(panel.sold.shape, np.nan), NO_TRIALS).line_demand
+    assert by_train(week) == pytest.approx([40, 40], rel=0.1)
 
 
 def forecast_for(coming, history):
