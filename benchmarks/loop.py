@@ -128,7 +128,7 @@ def main():
     parser.add_argument("--file", choices=["to_post.csv", "fares.csv"], default="to_post.csv")
     parser.add_argument("--family", choices=list(FAMILIES))
     parser.add_argument("--seeds", type=int, default=2)
-    parser.add_argument("--first-seed", type=int, default=300)
+    parser.add_argument("--first-seed", type=int, default=400)
     parser.add_argument("--kinds", nargs="+")
     parser.add_argument("--save", help="a CSV file for each market's figures")
     options = parser.parse_args()

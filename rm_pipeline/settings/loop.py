@@ -12,7 +12,7 @@ class LoopSettings(Section):
     """The furthest that an arm's fares lie from the recommended level. 0 turns exploration off."""
     least_explore_pct: float = Field(2.0, ge=0, le=20)
     """The nearest, however much is known. Days at a bound may move less."""
-    max_cost_pct: float = Field(1.0, ge=0, le=100)
+    max_cost_pct: float = Field(0.4, ge=0, le=100)
     """The most of a station's revenue that exploration is expected to cost in a month."""
     control_pct: float | None = Field(None, ge=0, le=90)
     """The share of departures that keep your own pricing. By default what `precision_pct` needs,

@@ -94,7 +94,7 @@ def read_month(cells: pd.DataFrame, offers: Sequence[Offered], horizon: int) -> 
     )
     return Posted(
         stations_frame(posted, tables.POSTED_FARES),
-        _usual_fares(paid, grid, charged, share > MOST_POSTED, offers, states),
+        _usual_fares(paid, grid, priced, share > MOST_POSTED, offers, states),
         stations_frame(summary, tables.LOADING),
         stations_frame(sums, tables.CONTROL_SUMS),
     )
@@ -185,7 +185,7 @@ def _lots(sheet: Sheet) -> Lots:
 
 
 def _usual_fares(
-    paid: Paid, grid: Grid, charged: Bools, ours: Bools, offers: Sequence[Offered], states: Ints
+    paid: Paid, grid: Grid, priced: Bools, ours: Bools, offers: Sequence[Offered], states: Ints
 ) -> pd.DataFrame:
     """The baseline of the stations that were sold mostly at our fares."""
     stated = np.full((len(ours), WEEK, grid.horizon), np.nan)
@@ -194,7 +194,7 @@ def _usual_fares(
     )
     for state in set(latest) - {OWN}:
         stated[latest == state] = offers[state - 1].usual_week(grid)[latest == state]
-    usual = np.exp(updated_usual(stated, paid, ~charged, grid.days))
+    usual = np.exp(updated_usual(stated, paid, ~priced, grid.days))
     station, weekday, day = np.nonzero(~np.isnan(usual))
     rows = {
         "station": pd.Index(grid.stations, dtype=str).take(station),

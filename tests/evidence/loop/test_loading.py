@@ -102,3 +102,11 @@ def test_exploration_measures_a_market_whose_fares_never_moved():
 def test_exact_fares_with_nothing_left_to_explain_give_a_finite_estimate():
     found = after(2, "demo").table("price_response").query("period == 'all'")
     assert found.elasticity.between(-2.5, -0.2).all()
+
+
+def test_parties_at_half_fare_do_not_pull_the_baseline_down():
+    loop = after(0, "school_parties")
+    first = loop.files["to_post.csv"].groupby("station").usual_fare.mean()
+    for _ in range(4):
+        now = loop.load().sell_and_run().files["to_post.csv"].groupby("station").usual_fare.mean()
+        assert (now / first).between(0.97, 1.03).all()
