@@ -75,7 +75,12 @@ def read_offers(offer: published.Offer) -> pd.DataFrame:
         pa.BufferReader(published_bytes(offer)),
         csv.ReadOptions(use_threads=False),
         csv.ParseOptions(newlines_in_values=True),
-        csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[""]),
+        csv.ConvertOptions(
+            column_types=types,
+            include_columns=list(types),
+            include_missing_columns=True,
+            null_values=[""],
+        ),
     ).to_pandas(date_as_object=False, use_threads=False)
     return rows.assign(
         **{n: rows[n].str.removeprefix("'") for n in ("train", "origin", "destination")}

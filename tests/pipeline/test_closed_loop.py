@@ -38,6 +38,7 @@ def test_until_a_file_is_loaded_nothing_is_realised(undisturbed):
     assert "no gain has been measured" in page(undisturbed.out, "2009-04")
 
 
+@pytest.mark.slow
 def test_a_loss_is_told_and_sends_fares_back_to_the_operator(tmp_path):
     """Our fares lose a third of the passengers, which no model of demand expects."""
     market, landing, out = Market("too_low", 1, 0.5, 3), tmp_path / "in", tmp_path / "out"

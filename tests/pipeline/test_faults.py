@@ -96,6 +96,7 @@ def test_a_full_disk_at_any_write_loses_nothing(rerunnable, undisturbed, monkeyp
     assert_same_bytes(run.out, undisturbed.out)
 
 
+@pytest.mark.slow
 def test_a_write_that_the_system_refuses_exits_with_1_and_changes_nothing(rerunnable):
     before = stored_bytes(rerunnable.out)
     with (rerunnable.extracts / "simulated-2009-04.csv").open("a") as file:

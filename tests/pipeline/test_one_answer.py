@@ -113,13 +113,10 @@ class Housekeeping:
                 assert found[name] == wanted[name], name
 
 
-def histories(until, quick, in_all):
-    slow = [pytest.mark.slow]
-    return [pytest.param(until, seed, marks=slow * (seed >= quick)) for seed in range(in_all)]
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("until", "seed"), histories("report", 0, 8) + histories("reservations", 1, 20)
+    ("until", "seed"),
+    [*(("report", n) for n in range(8)), *(("reservations", n) for n in range(20))],
 )
 def test_any_history_ends_as_one_clean_run(tmp_path, until, seed):
     history = Housekeeping(tmp_path, f"{until} {seed}", until)

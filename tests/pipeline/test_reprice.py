@@ -167,6 +167,7 @@ def test_a_fault_is_named_and_the_last_offers_stay(played, folder, fault):
     assert file(folder).read_bytes() == file(played.folder).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_missing_night_stops_the_run_until_it_is_excused(folder):
     assert "made on 2009-02-02 are missing" in reprice(folder, "2009-02-03", status=2).stderr
     assert not file(folder, night="2009-02-03").exists()
@@ -212,6 +213,7 @@ def test_the_page_works_offline_and_shows_each_dates_legs(played, browser, width
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+@pytest.mark.slow
 def test_the_schedule_asks_for_this_mornings_partition_which_the_ui_can_make(played, folder):
     defs = build_definitions(Pipeline(config=str(folder / "line.toml")))
     dg.Definitions.validate_loadable(defs)

@@ -23,6 +23,8 @@ RELEASED = ROOT / "tests" / "data" / "format-1"
 INTERNAL = {
     *("sales_cells", "cancellation_cells", "price_test_evidence", "price_test_changes"),
     *("demand_curve", "response_draws", "gain_draws", "report"),
+    *("month_curve", "month_evidence", "posted_fares", "usual_fares", "control_sums"),
+    *("line_trials", "line_posted", "line_sums", "line_model"),
 }
 
 
@@ -146,15 +148,38 @@ def test_status_reads_a_folder_of_format_1_and_leaves_it_so(tmp_path):
     assert {path: path.read_bytes() for path in out.rglob("*") if path.is_file()} == before
 
 
-def test_released_tables_and_report_files_keep_their_columns(upgraded):
-    tables = list(RELEASED.glob("*/*/station=NYP/data.parquet"))
+def assert_columns_are_kept(released, out, month):
+    tables = list(released.glob(f"*/month={month}/station=NYP/data.parquet"))
     assert {"fare_summary", "backtest"} <= {path.parts[-4] for path in tables}
     for path in tables:
         if path.parts[-4] not in INTERNAL:
-            now = pq.read_schema(upgraded / path.relative_to(RELEASED))
+            now = pq.read_schema(out / path.relative_to(released))
             assert set(pq.read_schema(path)) <= set(now), path
-    for name in "fares.csv", "price_test.csv":
-        then, now = (pd.read_csv(out / "reports/2009-03" / name) for out in (RELEASED, upgraded))
+    for path in released.glob("reports/**/*.csv"):
+        then, now = (pd.read_csv(folder / path.relative_to(released)) for folder in (released, out))
         assert list(then) == list(now)[: then.shape[1]]
-    then, now = (pd.json_normalize(summary(out, "2009-03")) for out in (RELEASED, upgraded))
-    assert set(then) <= set(now)
+    for path in released.glob("reports/**/summary.json"):
+        texts = ((folder / path.relative_to(released)).read_bytes() for folder in (released, out))
+        then, now = (pd.json_normalize(json.loads(text)) for text in texts)
+        assert set(then) <= set(now)
+
+
+def test_released_tables_and_report_files_keep_their_columns(upgraded):
+    assert_columns_are_kept(RELEASED, upgraded, "2009-03")
+
+
+@pytest.mark.slow
+def test_a_stored_folder_of_format_2_opens_whole_and_prices_its_line_again(tmp_path):
+    released = RELEASED.with_name("format-2")
+    out = shutil.copytree(released, tmp_path / "out")
+    options = ["--out", out, "--config", out / "line.toml"]
+    cli("run", *options)
+    cli("reprice", *options, "--as-of", "2009-02-02")
+    for name in "raw_bookings", "reservations":
+        before = table(released, name)
+        assert len(before) > 100
+        assert table(out, name)[before.columns].equals(before)
+    for path in released.glob("published/**/*.*"):
+        assert (out / path.relative_to(released)).read_bytes() == path.read_bytes()
+    assert summary(out, "nightly/2009-02-02")["changed"] is not None
+    assert_columns_are_kept(released, out, "2009-01")

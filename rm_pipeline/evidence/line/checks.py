@@ -19,7 +19,8 @@ _LEAST_SHARE, _LEAST_SALES = 0.2, 25
 _MANY_OVERSOLD, _SHARE_OVERSOLD = 5, 0.1
 # A departure with no sale is taken not to run once it should have had this many.
 _SURELY_SOLD = 12
-_NIGHTS_LOOKED_AT = 7
+# Offers were not loaded if a week's fares paid give them a lower log-likelihood than this.
+_NIGHTS_LOOKED_AT, _AGAINST = 7, -3
 
 
 def require_trains(panel: Panel) -> None:
@@ -86,14 +87,13 @@ def not_running(forecast: Forecast) -> Bools:
 def not_loaded(standing: Standing, panel: Panel) -> list[str]:
     """A warning if last week's offers were not charged."""
     end = panel.cutoff - panel.timetable.sale_days.min()
-    offered, charged = (
-        v[:, max(end - _NIGHTS_LOOKED_AT, 0) : end] for v in (standing.offered, standing.in_force)
-    )
-    idle = sorted(set(panel.timetable.trains[offered.any(axis=1) & ~charged.any(axis=1)]))
+    week = slice(max(end - _NIGHTS_LOOKED_AT, 0), end)
+    charged, against = standing.in_force[:, week], standing.support[:, week].sum(axis=1) < _AGAINST
+    idle = sorted(set(panel.timetable.trains[against & ~charged.any(axis=1)]))
     if not idle:
         return []
     which = f"{counted(len(idle), 'train')} ({listed(idle, 8)})" if charged.any() else "any train"
     return [
-        f"The fares paid do not yet show the last offers in force on {which}. "
-        "Nothing is learnt or measured until they do."
+        f"The fares paid are not those of the last offers, on {which}. Load offers.csv each "
+        "morning: nothing is learnt or measured without it."
     ]

@@ -40,10 +40,10 @@ class Standing:
     relative_move: Floats
     lots: Lots
     """By direction and date, as the first file in force drew them."""
-    offered: Bools
-    """(services, days of sale from the first cell's): whether any file had a fare of ours."""
+    support: Floats
+    """(services, days of sale from the first cell's): the log-likelihood that ours were charged."""
     in_force: Bools
-    """The same for whether it was charged."""
+    """The same for whether they were."""
 
     @classmethod
     def of(cls, files: Iterable[NightFile], panel: Panel) -> Self:
@@ -77,7 +77,9 @@ class Standing:
         daily, listed = np.zeros((2, sale_day.max() + 1, services))
         np.add.at(daily, sale_day, votes.swapaxes(1, 2))
         np.add.at(listed, sale_day, (~np.isnan(fare)).any(axis=2).swapaxes(1, 2))
-        in_force = likeliest_states(np.array([0 * daily.T, daily.T])) > 0
+        odds = np.array([0 * daily.T, daily.T])
+        together = likeliest_states(odds.sum(axis=1, keepdims=True))[0]
+        in_force = likeliest_states(odds, together) > 0
         loaded = in_force[:, sale_day].swapaxes(0, 1)
         kept = loaded & ((votes * loaded).sum(axis=2, keepdims=True) > _OVERRULED)
         fare, other = (np.where(kept[:, :, None], each, np.nan) for each in (fare, other))
@@ -94,7 +96,7 @@ class Standing:
             values[2].astype(float),
             values[3].astype(float),
             lots,
-            offered,
+            daily.T,
             in_force & offered,
         )
 

@@ -61,6 +61,7 @@ def test_fares_csv_is_not_taken_for_to_post():
     assert loop.realised is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["to_post.csv", "fares.csv"])
 def test_the_baseline_and_the_default_bounds_do_not_ratchet(file):
     loop = after(0, "too_high")
@@ -77,6 +78,7 @@ def test_the_baseline_and_the_default_bounds_do_not_ratchet(file):
     assert abs(change("fare_summary", "fare_ceiling")) < 0.025
 
 
+@pytest.mark.slow
 def test_our_own_fares_teach_nothing_unless_drawn_by_lot():
     """The operator's fares react to sales and ours do not, which once read as weak demand."""
     loop = started("right_and_reactive", 2, recommended={"confidence": 0.5, "caution": 0})
@@ -87,6 +89,7 @@ def test_our_own_fares_teach_nothing_unless_drawn_by_lot():
     assert now == pytest.approx(before, abs=0.06)
 
 
+@pytest.mark.slow
 def test_exploration_measures_a_market_whose_fares_never_moved():
     loop = after(3, "fixed_ladder")
     assert not loop.tables["price_response"]["2009-03"].identified.any()
@@ -99,11 +102,13 @@ def test_exploration_measures_a_market_whose_fares_never_moved():
     )
 
 
+@pytest.mark.slow
 def test_exact_fares_with_nothing_left_to_explain_give_a_finite_estimate():
     found = after(2, "demo").table("price_response").query("period == 'all'")
     assert found.elasticity.between(-2.5, -0.2).all()
 
 
+@pytest.mark.slow
 def test_parties_at_half_fare_do_not_pull_the_baseline_down():
     loop = after(0, "school_parties")
     first = loop.files["to_post.csv"].groupby("station").usual_fare.mean()

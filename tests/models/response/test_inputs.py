@@ -51,6 +51,7 @@ def read_public(path, settings, folder):
     return rows.assign(**dict.fromkeys(name for name in RAW_BOOKINGS.names if name not in rows))
 
 
+@pytest.mark.slow
 @hypothesis_settings(max_examples=40, phases=[Phase.generate])
 @given(st.lists(PASSENGERS, min_size=1, max_size=13))
 def test_any_tiny_extract_gets_a_reason_and_finite_figures(passengers):
