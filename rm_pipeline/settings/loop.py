@@ -16,7 +16,7 @@ class LoopSettings(Section):
     """The most of a station's revenue that exploration is expected to cost in a month."""
     control_pct: float | None = Field(None, ge=0, le=90)
     """The share of departures that keep your own pricing. By default what `precision_pct` needs,
-    from 5 to 25. With 0 no gain is measured."""
+    from 5 to 25, or to 10 on a line. With 0 no gain is measured."""
     precision_pct: float = Field(2.6, gt=0)
     """The wanted half-width of the realised gain's interval after a year, in points."""
     round_to: float | None = Field(None, ge=0.01, multiple_of=0.01)

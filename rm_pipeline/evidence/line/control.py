@@ -11,6 +11,9 @@ from rm_pipeline.evidence.loop.realised import control_chance
 from rm_pipeline.evidence.price_test.assignment import control_lots
 from rm_pipeline.models.line.timetable import Timetable
 
+# A line has only two units a date, so the wanted precision could take much of its gain.
+_MOST_CONTROL = 0.1
+
 
 def kept_usual(
     timetable: Timetable,
@@ -24,7 +27,7 @@ def kept_usual(
     `sums` and `gain` are the last month's, and `previous` is the `offers.csv` that stands.
     """
     names, days = timetable.line.directions, timetable.days[-timetable.line.horizon :]
-    chance = np.full((2, len(days)), control_chance(sums, design))
+    chance = np.full((2, len(days)), control_chance(sums, design, _MOST_CONTROL))
     is_control = control_lots(design.seed, names, days) < chance
     if previous is not None:
         # A sale that is open keeps its lot, whatever the chance has since become.

@@ -116,10 +116,10 @@ def _stops(sums: Floats, share_of_error: float) -> list[bool]:
     return stops
 
 
-def control_chance(sums: pd.DataFrame, design: LoopDesign) -> float:
+def control_chance(sums: pd.DataFrame, design: LoopDesign, most: float = _MOST_CONTROL) -> float:
     """As it is set, or else the share with which a year like this month is precise enough."""
     if design.control_pct is not None:
         return round(design.control_pct / 100, 4)
     shares, precision = sums["revenue"] / sums["revenue"].sum(), design.precision_pct / 100
     odds = ((shares * sums["noise"]) ** 2).sum() / 365 * (boundary(12) / precision) ** 2
-    return round(float(np.clip(odds / (1 + odds), _LEAST_CONTROL, _MOST_CONTROL)), 2)
+    return round(float(np.clip(odds / (1 + odds), _LEAST_CONTROL, most)), 2)

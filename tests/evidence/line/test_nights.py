@@ -203,7 +203,7 @@ def test_the_oracles_demand_is_what_the_passengers_do():
 
 @pytest.mark.slow
 def test_a_month_of_learning_earns_most_of_the_oracles_gain():
-    revenue, nights = contest(LineMarket("roomy", 3, 4, 4))
+    revenue, nights = contest(LineMarket("roomy", 3, 4, 4, seats=1000))
     gain = revenue.sum() - revenue.rule.sum()
     assert gain.oracle > gain.ours > 0.5 * gain.oracle
     assert nights.night.offers.other_fare.count() < 0.9 * nights.files[0].rows.other_fare.count()
