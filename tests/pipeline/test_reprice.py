@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import dagster as dg
 import pandas as pd
 import pytest
+import requests
 
 from rm_pipeline.common.days import as_date
 from rm_pipeline.orchestration.build import build_definitions
@@ -18,6 +19,8 @@ from rm_pipeline.simulation.line.files import write_line, write_sales
 from rm_pipeline.simulation.line.market import LineMarket
 from rm_pipeline.storage.store import Store
 from testbed.line_loop import history
+from tests.orchestration.server import serving
+from tests.orchestration.test_backfills import LAUNCHED, finished
 from tests.pipeline.workers.test_cluster import dask
 from tests.support import cli, free_port, summary, table
 
@@ -295,3 +298,20 @@ def test_the_demo_prices_a_simulated_line(tmp_path):
     found = json.loads((tmp_path / "reports/nightly/2009-04-03/summary.json").read_text())
     assert found["simulated"] and found["changed"] and not found["warnings"]
     assert found["headline"] in printed
+
+
+@pytest.mark.slow
+@pytest.mark.servers
+def test_the_ui_backfills_nights(played, folder):
+    for night in FIRST, SECOND:
+        file(folder, night=night).unlink()
+    address = f"http://127.0.0.1:{free_port()}/reports"
+    edit(folder / "line.toml", "[operations]", f"[operations]\nreport_url = '{address}'")
+    with serving(folder / "line.toml") as server:
+        asset = {"path": ["nightly_offers"]}
+        selection = {"partitionNames": [FIRST, SECOND], "assetSelection": [asset]}
+        query = "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p)"
+        launched = server.graphql(f"{query} {LAUNCHED} }}", p=selection)
+        assert finished(server, launched["backfillId"]) == "COMPLETED_SUCCESS"
+        assert "Needs attention" in requests.get(f"{address}/nightly/{SECOND}/", timeout=60).text
+    assert file(folder).read_bytes() == file(played.folder).read_bytes()
