@@ -52,6 +52,7 @@ class Standing:
         dates, services, _, horizon = timetable.shape
         values = np.full((4, *timetable.shape), np.nan, dtype=np.float32)
         draws = np.full((2, 2, dates, horizon), np.nan)
+        curve = (panel.sold.sum(axis=(0, 1, 2)) + 1) / (panel.seen.sum(axis=0) + 1)
         for days, rows in files:
             service, trip, known = timetable.find(rows, "destination")
             day = day_numbers(rows["departure_date"])
@@ -64,7 +65,10 @@ class Standing:
             for sold_on in range(days.start, min(days.stop, panel.cutoff, days.start + horizon)):
                 some = np.flatnonzero(known & (day >= sold_on) & (day - sold_on < horizon))
                 date, ahead = day[some] - timetable.days[0], day[some] - sold_on
-                values[:, date, service[some], trip[some], ahead] = columns[:4, some]
+                offered = columns[:4, some]
+                # A file that stands for several days has the forecast of the first.
+                offered[2] *= curve[ahead] / curve.take(day[some] - days.start, mode="clip")
+                values[:, date, service[some], trip[some], ahead] = offered
                 drawn = some[columns[4, some] > 0]
                 place = timetable.direction[service[drawn]], day[drawn] - timetable.days[0]
                 np.fmax.at(draws, (0, *place, day[drawn] - sold_on), columns[4, drawn])

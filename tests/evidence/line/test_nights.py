@@ -125,6 +125,17 @@ def test_only_offers_that_were_charged_are_evidence(kind):
     assert set(posted.fare) <= {*line.fares.ravel(), np.inf}
 
 
+def test_a_file_that_stands_for_a_week_is_set_against_each_days_own_forecast():
+    nights = started()
+    today = nights.selling.today
+    nights.files = [NightFile(range(today, today + 7), nights.night.offers)]
+    nights.selling.load(nights.night.offers)
+    nights.selling.sell(7)
+    panel = nights.price().forecast.panel
+    trials = results.trials_of(Standing.of(nights.files, panel), panel, 0)
+    assert trials.sales.sum() == pytest.approx(trials.expected.sum(), rel=0.15)
+
+
 def test_changes_are_put_down_to_their_cause():
     nights = started()
     before, today = nights.night.offers, as_date(nights.selling.today)
