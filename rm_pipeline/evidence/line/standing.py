@@ -83,7 +83,8 @@ class Standing:
         np.add.at(listed, sale_day, (~np.isnan(fare)).any(axis=2).swapaxes(1, 2))
         odds = np.array([0 * daily.T, daily.T])
         together = likeliest_states(odds.sum(axis=1, keepdims=True))[0]
-        in_force = likeliest_states(odds, together) > 0
+        # A thin train may need the others' evidence, and one loaded alone must not lose its own.
+        in_force = likeliest_states(odds) + likeliest_states(odds, together) > 0
         loaded = in_force[:, sale_day].swapaxes(0, 1)
         kept = loaded & ((votes * loaded).sum(axis=2, keepdims=True) > _OVERRULED)
         fare, other = (np.where(kept[:, :, None], each, np.nan) for each in (fare, other))
