@@ -27,7 +27,9 @@ _TO_DIFFER, _TO_KEEP = 0.2, 0.3
 _OVERRULED = 0.4
 # No single cell, which may hold one party at a fare of its own, counts for more than this.
 _MOST_EVIDENCE = 4.0
-_LEAST_T = 2.5
+# The standard errors by which the arms must show. Runs of departures are chosen together, which
+# lets many faint votes pass the first figure by chance, so more departures must show more.
+_LEAST_T, _MOST_T, _T_BY_ROOT = 2.5, 5.0, 0.45
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,8 @@ def follows_the_lots(drawn: Loading, mirrored: Loading) -> bool:
     Other fares can lie near ours, but cannot know which departures went high.
     """
     votes = (drawn.support - mirrored.support).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
-    return bool(votes.sum() >= _LEAST_T * np.linalg.norm(votes))
+    needed = np.clip(_T_BY_ROOT * np.count_nonzero(votes) ** 0.5, _LEAST_T, _MOST_T)
+    return bool(votes.sum() >= needed * np.linalg.norm(votes))
 
 
 def _own_density(paid: Paid, usual: Floats) -> Floats:

@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rm_pipeline.settings import Settings
+from testbed.closed_loop import REPRICING, Loop
+from testbed.random_markets import RandomMarket
 from tests.evidence.loop.played import after, sale_dates, started
 
 pytestmark = pytest.mark.xdist_group("loop")
@@ -115,3 +118,11 @@ def test_parties_at_half_fare_do_not_pull_the_baseline_down():
     for _ in range(4):
         now = loop.load().sell_and_run().files["to_post.csv"].groupby("station").usual_fare.mean()
         assert (now / first).between(0.97, 1.03).all()
+
+
+@pytest.mark.slow
+def test_fares_csv_under_unmarked_discounts_is_not_taken_for_to_post():
+    loop = Loop(RandomMarket("too_low", 402), Settings(fares=REPRICING, price_test={"seed": 402}))
+    loop.sell_and_run().load("fares.csv").sell_and_run()
+    assert loop.table("loading").first_sale.isna().all()
+    assert loop.realised is None
