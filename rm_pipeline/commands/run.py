@@ -49,7 +49,7 @@ def run_and_summarise(
     stations: Sequence[str] | None = None,
 ) -> None:
     """The last line is the path of the latest report."""
-    with _working(settings) as progress:
+    with _working(settings, settings.operations.processes) as progress:
         # Imported here, so that Dagster loads while the pool loads its own libraries.
         from rm_pipeline.orchestration.launch import launch
 
@@ -59,7 +59,8 @@ def run_and_summarise(
 
 def reprice_and_summarise(settings: Settings, night: date) -> None:
     """The last line is the path of the night's page."""
-    with _working(settings) as progress:
+    # A pool would double a usual night's memory, to save a second or two.
+    with _working(settings, settings.operations.processes or 1) as progress:
         from rm_pipeline.orchestration.launch import launch_night
         from rm_pipeline.pipeline import parameters
 
@@ -75,13 +76,12 @@ def reprice_and_summarise(settings: Settings, night: date) -> None:
 
 
 @contextmanager
-def _working(settings: Settings) -> Iterator[Progress]:
+def _working(settings: Settings, processes: int | None) -> Iterator[Progress]:
     console = Console(stderr=True)
     bar = rich.progress.Progress(
         console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
     )
-    operations = settings.operations
-    with process_pool(1 if operations.scheduler else operations.processes), bar:
+    with process_pool(1 if settings.operations.scheduler else processes), bar:
         yield _Terminal(bar)
 
 

@@ -20,7 +20,7 @@ class OperationSettings(Section):
     scheduler: str | None = None
     """The address of a Dask scheduler. By default the work runs on this machine."""
     processes: int | None = Field(None, ge=1)
-    """Worker processes of `rm-pipeline run` without a scheduler. By default the cores, up to 4."""
+    """Worker processes without a scheduler. By default the cores, up to 4, or 1 for `reprice`."""
     report_url: str | None = None
     """Where a web server shows the `reports` folder, for the UI's links. By default the one that
     `rm-pipeline ui` starts."""
