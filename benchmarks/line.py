@@ -86,7 +86,7 @@ def speed():
     rows = [
         ("A night of 9 stops, 8 trains and 31 dates", small, "`rm-pipeline demo`", demo),
         ("Ten times the trains", large, "8 trains", small),
-        ("The same on two Dask workers", spread, "on one", alone),
+        ("The same on two Dask workers, without their memory", spread, "on one", alone),
     ]
     print_table(
         ["Measure", "Time", "Peak memory", "Beside", "Time", "Ratio"],

@@ -99,7 +99,8 @@ def print_targets(runs):
         "Expected cost of exploration",
         "Revenue in the control group",
     ]
-    print_table(["Measure", *groups], zip(measures, *map(figures, groups.values()), strict=True))
+    rows = list(zip(measures, *map(figures, groups.values()), strict=True))
+    print_table(["Measure", *groups], rows if runs["realised"].notna().any() else rows[:4])
 
 
 def print_markets(runs):

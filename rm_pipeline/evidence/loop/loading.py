@@ -122,7 +122,7 @@ def follows_the_lots(drawn: Loading, mirrored: Loading) -> bool:
     """
     votes = (drawn.support - mirrored.support).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
     needed = np.clip(_T_BY_ROOT * np.count_nonzero(votes) ** 0.5, _LEAST_T, _MOST_T)
-    return bool(votes.sum() >= needed * np.linalg.norm(votes))
+    return bool(votes.sum() > needed * np.linalg.norm(votes))
 
 
 def _own_density(paid: Paid, usual: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """What our files did to one month's departures, as the tables that later steps read."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -144,7 +144,11 @@ def _loading(paid: Paid, grid: Grid, offers: Sequence[Offered], sheets: Sequence
         mirrored[posts] -= 2 * moves[posts]
         if not follows_the_lots(found, find_loading(paid, grid, usual, mirrored, months)):
             files[posts] = np.nan
-            return find_loading(paid, grid, usual, files, months)
+            found = find_loading(paid, grid, usual, files, months)
+            # Emptied, those files still serve as a cheap way out of another and back.
+            return replace(
+                found, states=np.where(np.isin(found.states - 1, posts), OWN, found.states)
+            )
     return found
 
 

@@ -121,8 +121,10 @@ def test_parties_at_half_fare_do_not_pull_the_baseline_down():
 
 
 @pytest.mark.slow
-def test_fares_csv_under_unmarked_discounts_is_not_taken_for_to_post():
-    loop = Loop(RandomMarket("too_low", 402), Settings(fares=REPRICING, price_test={"seed": 402}))
-    loop.sell_and_run().load("fares.csv").sell_and_run()
-    assert loop.table("loading").first_sale.isna().all()
+@pytest.mark.parametrize(("kind", "seed"), [("too_low", 402), ("reactive", 406)])
+def test_fares_csv_under_unmarked_discounts_is_not_taken_for_to_post(kind, seed):
+    loop = Loop(RandomMarket(kind, seed), Settings(fares=REPRICING, price_test={"seed": seed}))
+    loop.sell_and_run()
+    for _ in range(2):
+        assert loop.load("fares.csv").sell_and_run().table("loading").first_sale.isna().all()
     assert loop.realised is None
