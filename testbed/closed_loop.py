@@ -1,6 +1,6 @@
 """Play months of the closed loop: the pipeline's own steps, on tables that stay in memory.
 
-It leaves out what no fare of the loop depends on: Dagster, files, the page and the paper's method.
+It leaves out Dagster, files, the page, the paper's method and the price test's plan.
 """
 
 from dataclasses import dataclass, field

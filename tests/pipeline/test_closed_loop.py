@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rm_pipeline.evidence.loop.offers import Kind
+from rm_pipeline.pipeline.offered import parse_offer
 from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import Market
 from rm_pipeline.simulation.loading import after_loading
@@ -115,6 +117,9 @@ def test_a_played_year_is_the_benchmarks_and_never_goes_stale(tmp_path):
 
     loop = Loop(SimulatorMarket("too_low", 2, scale=0.5, stations=3)).sell_and_run()
     for _ in months.through:
+        # In memory no price test is planned, and its file competes to explain the fares paid.
+        planned = (tmp_path / f"reports/{loop.month}/price_test.csv").read_bytes()
+        loop.offers.append(parse_offer(Kind.PRICE_TEST, loop.month, planned, 31))
         loop.load().sell_and_run()
     assert summary(tmp_path, "2009-06")["realised"]["gain_pct"] == pytest.approx(
         loop.realised.gain_pct
