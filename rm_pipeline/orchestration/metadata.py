@@ -32,12 +32,13 @@ def asset_metadata(step: Step, settings: Settings) -> dict[str, Any]:
     return {
         **(reports if step.report_files else {}),
         "dagster/table_name": main,
-        "dagster/column_schema": _columns(step.tables[main]),
-        **{f"{table} columns": _columns(step.tables[table]) for table in others},
+        "dagster/column_schema": table_columns(step.tables[main]),
+        **{f"{table} columns": table_columns(step.tables[table]) for table in others},
     }
 
 
-def _columns(schema: pa.Schema) -> dg.TableSchema:
+def table_columns(schema: pa.Schema) -> dg.TableSchema:
+    """A declared schema, as the UI shows it."""
     return dg.TableSchema([dg.TableColumn(c.name, str(c.type), description(c)) for c in schema])
 
 

@@ -7,13 +7,12 @@ from typing import Any
 import dagster as dg
 
 from rm_pipeline.bookings.archive.catalog import Catalog
-from rm_pipeline.common.frames import description
 from rm_pipeline.common.months import dates_of
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line.tables import OFFERS
 from rm_pipeline.orchestration import runs
 from rm_pipeline.orchestration.intake import read_extracts
-from rm_pipeline.orchestration.metadata import partition_metadata
+from rm_pipeline.orchestration.metadata import partition_metadata, table_columns
 from rm_pipeline.orchestration.partitions import key_of
 from rm_pipeline.orchestration.resource import Pipeline
 from rm_pipeline.orchestration.runs import NIGHTLY_OFFERS
@@ -60,8 +59,7 @@ def nightly_definitions(settings: Settings, span: tuple[str, str]) -> dg.Definit
 
 
 def _asset(nights: dg.DailyPartitionsDefinition) -> dg.AssetsDefinition:
-    columns = [dg.TableColumn(each.name, str(each.type), description(each)) for each in OFFERS]
-    read = steps.line_sales, steps.line_offers, steps.line_demand, steps.line_gain
+    read = steps.LINE_STEPS
 
     @dg.asset(
         name=NIGHTLY_OFFERS,
@@ -69,7 +67,7 @@ def _asset(nights: dg.DailyPartitionsDefinition) -> dg.AssetsDefinition:
         description="`offers.csv`, the bid prices and the morning's page. It uses nothing sold on "
         "or after its date, and makes what it lacks of its inputs.",
         kinds={"python", "csv"},
-        metadata={"dagster/column_schema": dg.TableSchema(columns)},
+        metadata={"dagster/column_schema": table_columns(OFFERS)},
         partitions_def=nights,
         # Dagster maps no day to a month and station, and must not wait for every partition.
         deps=[

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio
-from rm_pipeline.common.days import WEEK
 from rm_pipeline.evidence.loop.design import LoopDesign
-from rm_pipeline.evidence.price_test.assignment import arms, control_lots
+from rm_pipeline.evidence.price_test.assignment import arms, control_lots, partners
 from rm_pipeline.models.line.timetable import Timetable
 
 _ALTERNATING = 0.12
@@ -83,7 +82,7 @@ def _lots(timetable: Timetable, days: Ints, seed: int) -> Ints:
         ]
         signs.append(arms(f"{seed}:level", names, days).T)
         # Both dates of a pair alternate, or neither.
-        first = days - WEEK * (days // WEEK % 2)
+        first = np.minimum(days, partners(days))
         alternating.append(control_lots(seed + 1, names, first).T < _ALTERNATING)
     sign = np.stack(signs, axis=1)[:, timetable.direction]
     alternates = np.stack(alternating, axis=1)[:, timetable.direction]

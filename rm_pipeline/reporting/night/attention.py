@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from rm_pipeline.common.arrays import Floats, ratio
-from rm_pipeline.common.days import as_date
+from rm_pipeline.common.days import as_date, day_numbers
 from rm_pipeline.evidence.line.night import Night
 from rm_pipeline.reporting import charts
 from rm_pipeline.reporting.night.loads import Loads
@@ -94,7 +93,7 @@ def _closed(night: Night, loads: Loads) -> Floats:
     counts = np.zeros(loads.runs.shape[:2])
     np.add.at(
         counts,
-        ((rows["departure_date"] - pd.Timestamp(as_date(loads.days[0]))).dt.days, service),
+        (day_numbers(rows["departure_date"]) - loads.days[0], service),
         1,
     )
     return counts
