@@ -1,7 +1,7 @@
 """Settings for pricing a whole line every night."""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
@@ -9,22 +9,42 @@ from rm_pipeline.common.names import fold
 from rm_pipeline.settings.base import Section
 from rm_pipeline.settings.paths import LocalPath
 
-_MOST_STOPS = 40
+MOST_SEATS = 5_000
+"""No train has so many, so a larger number is a slip."""
+
 _Weekday = Annotated[int, Field(ge=1, le=7)]
 _Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 
 
-class TrainSettings(Section):
-    """A `[line.trains.<name>]` table. What it leaves out is taken from recent sales."""
+def _seats(least: int) -> BeforeValidator:
+    """Check both forms at once, so that a mistake gets one message and not one for each form."""
 
-    seats: int | None = Field(None, ge=1, le=5_000)
-    """Its seats in the priced class."""
+    def check(given: Any) -> Any:
+        counts = list(given.values()) if isinstance(given, dict) else [given]
+        whole = (type(n) in (int, float) and least <= n <= MOST_SEATS and n % 1 == 0 for n in counts)
+        if given is not None and not (counts and all(whole)):
+            raise ValueError(
+                f"must be a whole number from {least} to {MOST_SEATS:,}, or such a number for each "
+                f"class, as {{ Standard = 150, First = 30 }}, but is {given!r}"
+            )
+        return given
+
+    return BeforeValidator(check)
+
+
+class TrainSettings(Section):
+    """A `[line.trains.<name>]` table. What it leaves out comes from the feed or recent sales."""
+
+    seats: Annotated[int | dict[str, int] | None, _seats(0)] = None
+    """Its seats, by class if there are several. A class with 0 is not on this train."""
     stops: tuple[_Name, ...] = ()
     """Where it calls, in the order of travel."""
     weekdays: tuple[_Weekday, ...] | None = None
-    """When it runs, from 1 (Monday) to 7."""
+    """When it sets out, from 1 (Monday) to 7."""
     not_on: tuple[date, ...] = ()
-    """Dates on which it does not."""
+    """Service dates on which it does not."""
+    also_called: tuple[_Name, ...] = ()
+    """Other numbers of the same seats: on the way, or after a change of timetable."""
 
 
 class OverrideSettings(Section):
@@ -38,6 +58,8 @@ class OverrideSettings(Section):
     """Where the trips begin."""
     destination: _Name | None = None
     """Where they end."""
+    fare_class: _Name | None = None
+    """The class that it covers."""
     fare: PositiveFloat | Literal["closed", "usual"] | None = None
     """A price point, `closed`, or `usual` for the operator's own rule."""
     bucket: int | None = Field(None, ge=1)
@@ -53,10 +75,16 @@ class OverrideSettings(Section):
 class LineSettings(Section):
     """The `[line]` table."""
 
-    stops: tuple[_Name, ...] = Field(min_length=2, max_length=_MOST_STOPS)
-    """In order, in either direction."""
-    seats: int = Field(ge=1, le=5_000)
-    """On each train, in the priced class."""
+    stops: tuple[_Name, ...] = ()
+    """In order, in either direction. A branch's stops come anywhere after its junction."""
+    timetable: LocalPath | None = None
+    """A GTFS feed, zipped or not, in place of `stops`."""
+    routes: tuple[_Name, ...] = ()
+    """The feed's routes, by id or either name. By default every rail route."""
+    seats: Annotated[int | dict[str, int], _seats(1)]
+    """On each train: one number, or one for each class from the lowest up."""
+    capacity: LocalPath | None = None
+    """A table with `train`, `service_date`, `seats` and perhaps `fare_class`. 0 cancels the run."""
     buckets: LocalPath
     """A table with `origin`, `destination` and `fare`: a row for each price point of each trip."""
     overbook_pct: float = Field(0, ge=0, le=50)
@@ -73,16 +101,36 @@ class LineSettings(Section):
     overrides: tuple[OverrideSettings, ...] = ()
 
     @model_validator(mode="after")
-    def _names_its_stops(self) -> Self:
-        stops = [fold(stop) for stop in self.stops]
-        if len({*stops, *map(fold, self.ignored_stops)}) < len(stops) + len(self.ignored_stops):
+    def _has_one_source_of_stops(self) -> Self:
+        if bool(self.stops) == (self.timetable is not None) or len(self.stops) == 1:
+            raise ValueError("give either stops, two or more, or a GTFS feed as timetable")
+        if self.routes and self.timetable is None:
+            raise ValueError("routes chooses among those of a feed. Give timetable, or remove it")
+        named = [fold(stop) for stop in (*self.stops, *self.ignored_stops)]
+        if len(set(named)) < len(named):
             raise ValueError("a stop is named twice in stops and ignored_stops. Name each once")
-        named = [name for each in self.overrides for name in (each.origin, each.destination)]
-        for name in [*named, *(stop for train in self.trains.values() for stop in train.stops)]:
-            if name is not None and fold(name) not in stops:
-                raise ValueError(f"a train or an override names {name!r}. Use one of line.stops")
+        return self
+
+    @model_validator(mode="after")
+    def _trains_are_distinct(self) -> Self:
+        numbers = [n for name, train in self.trains.items() for n in (name, *train.also_called)]
+        if twice := [number for number in numbers if numbers.count(number) > 1]:
+            raise ValueError(
+                f"the train {twice[0]!r} is named twice in trains and also_called. Give all of a "
+                "train's numbers one table"
+            )
+        if short := [name for name, train in self.trains.items() if len(train.stops) == 1]:
+            raise ValueError(f"give train {short[0]!r} two stops or more, in the order of travel")
+        return self
+
+    @model_validator(mode="after")
+    def _classes_agree(self) -> Self:
+        classes = [fold(name) for name in self.seats] if isinstance(self.seats, dict) else []
+        if len({name.replace(" ", "") for name in classes}) < len(classes) or "" in classes:
+            raise ValueError("each class in seats needs a name of its own")
         for name, train in self.trains.items():
-            places = [stops.index(fold(stop)) for stop in train.stops]
-            if len(places) == 1 or sorted(set(places)) not in (places, places[::-1]):
-                raise ValueError(f"give train {name!r} two stops or more, in the order of travel")
+            if isinstance(train.seats, dict) and not set(map(fold, train.seats)) <= set(classes):
+                raise ValueError(f"trains.{name}.seats names a class that seats does not have")
+            if isinstance(train.seats, int) and train.seats and len(classes) > 1:
+                raise ValueError(f"give trains.{name}.seats by class, as seats is")
         return self

@@ -1,0 +1,153 @@
+"""The chosen routes of a GTFS feed, and the geography that their trips trace."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rm_pipeline.common.arrays import Bools, Ints
+from rm_pipeline.common.days import WEEK
+from rm_pipeline.common.names import fold, without_padding
+from rm_pipeline.inventory.geography import AMBIGUOUS, Geography
+
+# A feed that is cut at a date keeps a few services from before it. It is taken to cover the
+# dates from the first on which it has this share of the trips of its median date.
+_COVERING_SHARE = 0.5
+
+
+class Station(NamedTuple):
+    """A stop of the feed, together with its platforms."""
+
+    ids: tuple[str, ...]
+    codes: tuple[str, ...]
+    names: tuple[str, ...]
+    """The station's own come first in each."""
+    timezone: str | None
+
+
+class StopTime(NamedTuple):
+    """A row of `stop_times.txt`."""
+
+    stop: int
+    """An index into `Feed.stations`."""
+    seconds: int
+    """The departure, from twelve hours before the noon of the feed's date in the agency's zone."""
+    boards: bool
+    alights: bool
+
+
+class Trip(NamedTuple):
+    """A row of `trips.txt`, with its stop times in order."""
+
+    number: str
+    calendar: str
+    """Its `service_id`."""
+    timezone: str
+    stop_times: tuple[StopTime, ...]
+
+    @property
+    def stops(self) -> tuple[int, ...]:
+        """Where it calls."""
+        return tuple(each.stop for each in self.stop_times)
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """What a line needs of a feed."""
+
+    stations: Sequence[Station]
+    trips: Sequence[Trip]
+    dates: Mapping[str, Ints]
+    """The days on which each calendar is active."""
+    other_numbers: frozenset[str] = frozenset()
+    """The trains of the routes that were not chosen."""
+    notes: Sequence[str] = ()
+    """What was left out."""
+
+    @cached_property
+    def numbers(self) -> frozenset[str]:
+        """The trains of the chosen routes."""
+        return frozenset(trip.number for trip in self.trips)
+
+    @cached_property
+    def covered_days(self) -> range:
+        """The dates of which the feed gives the whole timetable."""
+        days, trips = np.unique(
+            np.concatenate([self.dates[trip.calendar] for trip in self.trips]), return_counts=True
+        )
+        first = days[trips >= _COVERING_SHARE * np.median(trips)][0]
+        # A thin weekend just before that date belongs to the timetable too.
+        return range(days[days > first - WEEK][0], days[-1] + 1)
+
+    @cached_property
+    def directions(self) -> dict[tuple[int, ...], int]:
+        """The direction of each sequence of stops, from the longest sequence outwards.
+
+        Each takes the direction of those before it that pass its stops in the same order.
+        `direction_id` is of no use here, since it is optional and differs between routes.
+        """
+        waiting = sorted({trip.stops for trip in self.trips}, key=self._longest_first)
+        onward = np.zeros((len(self.stations),) * 2)
+        found: dict[tuple[int, ...], int] = {}
+        while waiting:
+            count = len(found)
+            for stops in waiting:
+                pairs = _ordered_pairs(stops)
+                if (agreement := onward[pairs].sum() - onward.T[pairs].sum()) != 0:
+                    found[stops] = int(agreement < 0)
+                    (onward.T if found[stops] else onward)[pairs] += 1
+            if len(found) == count:  # the rest share no pair of stops with those
+                found[waiting[0]] = 0
+                onward[_ordered_pairs(waiting[0])] += 1
+            waiting = [stops for stops in waiting if stops not in found]
+        return found
+
+    def geography(self, spelt: Iterable[str] = ()) -> Geography:
+        """The stations by id, code and name. Outputs spell each as `spelt` first does."""
+        spellings = self._spellings()
+        names = [(each.codes or each.ids)[0] for each in self.stations]
+        for name in reversed(list(spelt)):
+            if (stop := spellings.get(fold(name), spellings.get(without_padding(name), -1))) >= 0:
+                names[stop] = name
+        precedes: Bools = np.zeros((2, len(names), len(names)), dtype=bool)
+        for stops, direction in self.directions.items():
+            precedes[direction][_ordered_pairs(stops)] = True
+        longest = next(iter(self.directions))
+        onward, back = (f"to {names[stop]}" for stop in (longest[-1], longest[0]))
+        return Geography(
+            stops=pd.Index(names, dtype=str),
+            spellings=spellings,
+            precedes=precedes,
+            directions=(onward, back if back != onward else f"{back}, the other way round"),
+            described_as="the chosen routes of line.timetable",
+        )
+
+    def _longest_first(self, stops: tuple[int, ...]) -> tuple[int, list[str]]:
+        return -len(stops), [self.stations[stop].ids[0] for stop in stops]
+
+    def _spellings(self) -> dict[str, int]:
+        """An id wins over a code, and a code over a name. Ids without their zeros come last."""
+        kinds = (
+            [map(without_padding, each.ids + each.codes) for each in self.stations],
+            [map(fold, each.names) for each in self.stations],
+            [map(fold, each.codes) for each in self.stations],
+            [map(fold, each.ids) for each in self.stations],
+        )
+        spellings = {}
+        for kind in kinds:
+            stops = defaultdict(set)
+            for stop, names in enumerate(kind):
+                for name in names:
+                    stops[name].add(stop)
+            spellings |= {n: min(s) if len(s) == 1 else AMBIGUOUS for n, s in stops.items()}
+        return spellings
+
+
+def _ordered_pairs(stops: tuple[int, ...]) -> tuple[Ints, Ints]:
+    """Every pair of stops, the earlier first."""
+    earlier, later = np.array(stops)[np.array(np.triu_indices(len(stops), 1))]
+    return earlier, later
