@@ -3,23 +3,30 @@
 from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from rm_pipeline.common.days import WEEK, as_date, as_dates, day_number
-from rm_pipeline.common.frames import stations_frame, typed_frame
+from rm_pipeline.common.frames import typed_frame
 from rm_pipeline.common.months import dates_of, shift
-from rm_pipeline.evidence.line import months, results, tables
-from rm_pipeline.evidence.line.night import Fitted, Policy, dates_read, price_night
-from rm_pipeline.evidence.line.standing import NightFile
+from rm_pipeline.evidence.line import months, tables
+from rm_pipeline.evidence.line.gain import line_gain
+from rm_pipeline.evidence.line.night import Fitted, NightPolicy, nights_window, price_night
+from rm_pipeline.evidence.line.offer_files import NightFile
 from rm_pipeline.fares.line.bid_prices import value_seats
-from rm_pipeline.fares.line.sale import remaining_sale
-from rm_pipeline.models.line.layout import Line, Train
+from rm_pipeline.fares.line.sale import Sale, Stock, survival
+from rm_pipeline.inventory.dated import Inventory
+from rm_pipeline.inventory.geography import Geography
+from rm_pipeline.inventory.line import Line
+from rm_pipeline.inventory.runs import FEED, Call, Pattern, Run
+from rm_pipeline.inventory.supply import Supply
+from rm_pipeline.inventory.trains import Train, TrainNames
+from rm_pipeline.models.line.collection_points import bands
 from rm_pipeline.models.line.neighbours import Neighbours
 from rm_pipeline.models.line.tables import LINE_TRIALS
-from rm_pipeline.models.line.timetable import Timetable
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.settings import Settings
 from rm_pipeline.simulation.line.market import (
@@ -39,7 +46,7 @@ def line_of(market, **more):
     trains = {
         name: Train(int(seats)) for name, seats in zip(market.trains, market.capacity, strict=True)
     }
-    line = Line(tuple(market.stops), market.seats, HORIZON, trains=trains, **more)
+    line = Line(Geography.of_stops(market.stops), {"business": market.seats}, HORIZON, trains=trains, **more)
     return line.priced(market.price_points())
 
 
@@ -61,24 +68,25 @@ def line_sales(selling, first, last):
         cancelled_days_ahead=(rows.departure_date - rows.cancellation_date).dt.days,
         undated=False,
         passengers=1,
+        fare_class="business",
+        service_date=pd.NaT,
         departure_minute=rows.departure_time.map(clock),
     )
 
 
 def default_policy(overrides=(), **settings):
     settings = Settings(**settings)
-    return Policy(parameters.loop(settings), settings.loop.half_life_months, overrides)
+    return NightPolicy(parameters.loop(settings), settings.loop.half_life_months, overrides)
 
 
 @dataclass
 class Nights:
     selling: Selling
-    policy: Policy = field(default_factory=default_policy)
+    policy: NightPolicy = field(default_factory=default_policy)
     line: Line | None = None
     files: list = field(default_factory=list)
     read: dict = field(default_factory=dict)
     """By month, what `read_month` gave."""
-    fit: tuple | None = None
     fitted: Fitted | None = None
     night: object = None
 
@@ -90,11 +98,10 @@ class Nights:
         selling, today = self.selling, as_date(self.selling.today)
         if (month := shift(f"{today:%Y-%m}", -1)) not in self.read:
             self._fit(month)
-        days = dates_read(today, HORIZON)
+        window = nights_window(today, HORIZON)
         self.night = price_night(
-            today, self.line, line_sales(selling, days[0], days[-1]), self.fitted,
-            self._files(days[0]), self.files[-1].rows if self.files else None, self.policy,
-            lambda sales: list(map(value_seats, sales)),
+            window, self.line, line_sales(selling, window.days[0], window.days[-1]), self.fitted,
+            self._files(window.days[0]), self.files[-1] if self.files else None, self.policy,
         )  # fmt: skip
         return self.night
 
@@ -109,29 +116,22 @@ class Nights:
     def _files(self, first):
         return [file for file in self.files if file.days.stop > first - HORIZON]
 
-    def _panel(self, first, last):
-        span = day_number(dates_of(first)[0]), day_number(end := dates_of(last)[-1])
-        return months.months_panel(line_sales(self.selling, *span), self.line, last, end)
+    def _months(self, first, last):
+        """What the monthly work takes for the departures of these months."""
+        start, end = day_number(dates_of(first)[0]), dates_of(last)[-1]
+        sales = line_sales(self.selling, start, day_number(end))
+        return sales, self.line, months.months_window(sales, last, end), self._files(start)
 
     def _fit(self, month):
-        self.read[month] = months.read_month(self._panel(month, month), self.files)
-
-        def table(name, schema, typed=stations_frame):
-            parts = (typed(each[name], schema).assign(month=m) for m, each in self.read.items())
-            return pd.concat(parts)
-
+        self.read[month] = months.read_month(*self._months(month, month))
         trials, sums = (
-            table("line_trials", LINE_TRIALS),
-            table("line_sums", tables.LINE_SUMS, typed_frame),
+            pd.concat(typed_frame(each[name], schema).assign(month=m) for m, each in self.read.items())
+            for name, schema in (("line_trials", LINE_TRIALS), ("line_sums", tables.LINE_SUMS))
         )
-        posted, panel = (
-            table("line_posted", tables.LINE_POSTED),
-            self._panel(shift(month, -2), month),
-        )
-        self.fit = months.fit_months(panel, posted, trials, month, self.policy.half_life_months)
-        week = self.fit.line_demand.rename(columns={"destination": "station"})
-        gain = results.line_gain(sums, month)
-        self.fitted = Fitted(week, self.fit.line_model, trials, sums[sums.month == month], gain)
+        history = self._months(shift(month, -2), month)
+        fit = months.fit_months(*history, trials, self.policy.half_life_months)
+        latest, gain = sums[sums.month == month], line_gain(sums, month)
+        self.fitted = Fitted(fit["line_week"], fit["line_model"], trials, latest, gain)
 
 
 def true_demand(market, day):
@@ -173,17 +173,27 @@ def true_movers(market, days):
     return max(moved, 0), 1 - (sales[0] - sales[4]).sum() / sales[0, rank == 1].sum()
 
 
+def true_supply(market, day):
+    """One date's runs from the simulator's own books, and each itinerary's train and trip."""
+    line, runs = line_of(market), []
+    for train in np.lexsort((market.hours, market.direction)):
+        way, name = market.direction[train], market.trains[train]
+        stops = np.unique(market.ends[:, way, market.serves[day % WEEK, train]])[:: 1 - 2 * way]
+        calls = [Call(stop, 0, int(60 * market.hours[train]), name) for stop in stops.tolist()]
+        runs += [Run(day, name, way, Pattern.chain(calls), FEED)] * bool(calls)
+    train = np.array([market.trains.index(run.train) for run in runs])
+    names = TrainNames.of({}, market.trains, ())
+    inventory = Inventory(line, names, range(day, day + 1), runs, market.capacity[train, None], [])
+    supply, trips = Supply.of(inventory, "business"), np.zeros((len(market.stops),) * 2, dtype=int)
+    trips[*market.ends] = np.arange(market.ends.shape[2])
+    trip = trips[supply.points.origin, supply.points.destination][supply.market]
+    return supply, train, (train[supply.run], trip)
+
+
 def play_oracle(selling, first, last):
     """The product's optimiser, told each date's true demand, with no exploration or control."""
-    market, line = selling.market, line_of(selling.market)
-    serves = market.serves.any(axis=0)
-    timetable = Timetable(
-        line, np.arange(1), pd.Index(market.trains), market.direction, 60 * market.hours,
-        np.ones((1, market.train_count), bool), serves,
-    )  # fmt: skip
-    neighbours = Neighbours.of(
-        timetable, *true_movers(market, range(selling.today, selling.today + 7))
-    )
+    market = selling.market
+    movers = true_movers(market, range(selling.today, selling.today + 7))
     past = [sale for day, sale in selling.dates.items() if day < selling.today]
     booked, gone = (
         np.concatenate([getattr(s.people, n)[s.train >= 0] for s in past])
@@ -192,18 +202,30 @@ def play_oracle(selling, first, last):
     hazard = np.array(
         [(gone == t).sum() / ((booked >= t) & (gone <= t)).sum() for t in range(HORIZON)]
     )
-    demands, fares = {}, market.fares[market.direction]
+
+    @cache
+    def known(day):
+        supply, train, cells = true_supply(market, day)
+        demand = true_demand(market, day)[cells] * survival(hazard, np.arange(HORIZON))[:, None]
+        start = supply.legs["origin"].to_numpy()
+        along = np.where(supply.of_legs_run("direction"), len(market.stops) - 1 - start, start)
+        legs = train[supply.legs["run"]], along
+        return supply, cells, legs, demand, Neighbours.of(supply, slice(None), *movers)
+
     while selling.today <= last:
         selling.loaded = {}
         for day in range(max(selling.today, first), min(selling.today + HORIZON, last + 1)):
-            demands[day] = demands[day] if day in demands else true_demand(market, day)
-            demand = demands[day][:, :, : day - selling.today + 1]
-            valued = value_seats(
-                remaining_sale(timetable, demand, True, selling.dates[day].load, hazard, neighbours)
-            )
-            margins = valued.today * (fares - (valued.bid_prices @ line.uses.T)[..., None])
-            best = np.take_along_axis(fares, margins.argmax(axis=2)[..., None], 2)[..., 0]
-            selling.loaded[day] = np.where(margins.max(axis=2) > 0, best, np.inf)
+            (supply, cells, legs, demand, neighbours), ahead = known(day), day - selling.today
+            period = np.append(-1, bands(np.arange(ahead))[::-1])
+            starts = np.flatnonzero(np.diff(period, prepend=-2))
+            to_come = np.add.reduceat(demand[:, ahead::-1], starts, axis=1)
+            on_hand = selling.dates[day].load[legs]
+            stock = Stock.of(supply, supply.span(day, day), on_hand, hazard, selling.today)
+            valued = value_seats(Sale(stock, to_come, neighbours))
+            margins = valued.today * (stock.fares - (stock.uses @ valued.bid_prices)[:, None])
+            best = np.take_along_axis(stock.fares, margins.argmax(axis=1)[:, None], 1)[:, 0]
+            selling.loaded[day] = np.full(market.serves.shape[1:], np.inf)
+            selling.loaded[day][cells] = np.where(margins.max(axis=1) > 0, best, np.inf)
         selling.sell()
     return selling
 

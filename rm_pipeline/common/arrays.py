@@ -1,6 +1,7 @@
 """Array types, and arithmetic that stays finite where there is nothing to divide by."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -29,3 +30,16 @@ def totals(places: tuple[Ints, ...], values: Floats, shape: tuple[int, ...]) -> 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
     """Each matrix times its vector."""
     return np.asarray((matrices @ vectors[..., None])[..., 0])
+
+
+def members(counts: Ints) -> tuple[Ints, Ints]:
+    """For groups of these sizes laid end to end: each member's group, and its place within it."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (counts.cumsum() - counts)[group]
+
+
+def group_sums(groups: Ints, rows: Floats, count: int) -> Floats:
+    """(groups, columns): the sum of each group's rows."""
+    ones = np.ones(len(groups), dtype=rows.dtype)
+    adding = scipy.sparse.csc_array((ones, groups, np.arange(len(groups) + 1)), (count, len(groups)))
+    return np.asarray(adding @ rows)

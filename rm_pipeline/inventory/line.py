@@ -39,6 +39,8 @@ class Line:
     capacity: Sequence[Capacity] = ()
     class_aliases: Mapping[str, str] = field(default_factory=dict)
     """Other names that count as a class."""
+    default_class: str | None = None
+    """That of a row which names none, as offers of format 2 do. By default the lowest."""
     ignored_stops: Sequence[str] = ()
     overbooking: float = 0.0
     """The share by which bookings may exceed the seats."""
@@ -88,10 +90,11 @@ class Line:
         known = {name: name for name in self.seats} | dict(self.class_aliases)
         return {_bare(each): own for each, own in known.items()}.get(_bare(name))
 
-    def classes_of(self, names: pd.Series, unnamed: str | None = None) -> pd.Series:
-        """The class of each name, or null. A blank one is `unnamed`, by default the lowest."""
+    def classes_of(self, names: pd.Series) -> pd.Series:
+        """The class of each name, or null if it is not priced."""
         codes, distinct = pd.factorize(names)
-        found = [*(self.class_named(str(name)) for name in distinct), unnamed or next(iter(self.seats))]
+        unnamed = self.default_class or next(iter(self.seats))
+        found = [*(self.class_named(str(name)) for name in distinct), unnamed]
         places = pd.Index(list(self.seats)).get_indexer(found)[codes]
         return pd.Series(pd.Categorical.from_codes(places, list(self.seats)), names.index)
 

@@ -60,6 +60,12 @@ class PricePoints:
         """By market."""
         return np.searchsorted(self.market, np.arange(len(self.origin)))
 
+    @cached_property
+    def pairs(self) -> Ints:
+        """By market: a number from 0 that it shares with its return."""
+        lower, higher = np.sort([self.origin, self.destination], axis=0)
+        return np.unique(lower * len(self.market_between) + higher, return_inverse=True)[1]
+
     def markets(self, origins: Ints, destinations: Ints) -> Ints:
         """The market between each pair of stops. -1 if it has no points, or a stop is unknown."""
         known = (origins >= 0) & (destinations >= 0)

@@ -119,8 +119,8 @@ class Run(NamedTuple):
 
     @property
     def last_day(self) -> int:
-        """The date of its last call."""
-        return self.day + self.pattern.calls[-1].days_later
+        """The latest local date of any call."""
+        return self.day + max(call.days_later for call in self.pattern.calls)
 
 
 def transitive_closure(leads_to: Bools) -> Bools:

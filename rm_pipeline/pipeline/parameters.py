@@ -3,10 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import fields
 
-from rm_pipeline.bookings.reading.price_points import read_price_points
 from rm_pipeline.errors import InputError
-from rm_pipeline.evidence.line import night
-from rm_pipeline.evidence.line.overrides import Override
+from rm_pipeline.evidence.line.night import NightPolicy
 from rm_pipeline.evidence.loop.design import LoopDesign
 from rm_pipeline.evidence.price_test.design import Design
 from rm_pipeline.fares.paper.schedules import PaperMethod
@@ -14,7 +12,9 @@ from rm_pipeline.fares.recommended.decision import Prudence
 from rm_pipeline.fares.rules import Limits, Policy
 from rm_pipeline.models.choice.fitting import Search
 from rm_pipeline.models.choice.utility import Utility
-from rm_pipeline.models.line.layout import Line, Train
+from rm_pipeline.fares.line.overrides import Override
+from rm_pipeline.inventory.line import Line
+from rm_pipeline.inventory.reading.stated import read_line
 from rm_pipeline.models.response.pooling import Memory
 from rm_pipeline.settings import Settings
 from rm_pipeline.settings.line import LineSettings
@@ -38,11 +38,11 @@ LOOP = (
 )
 LINE = (
     "horizon",
-    *(
-        f"line.{name}"
-        for name in ("stops", "seats", "buckets", "trains", "ignored_stops", "overbook_pct")
-    ),
+    "fare_class",
+    *(f"line.{name}" for name in ("stops", "timetable", "routes", "ignored_stops", "trains")),
+    *(f"line.{name}" for name in ("seats", "capacity", "overbook_pct", "buckets")),
 )
+NIGHTLY = (*LOOP, "loop.half_life_months", "line.overrides", "line.days_without_sales")
 DESIGN = ("horizon", "price_test", "stations", *POLICY)
 """Each of these names what the function of its name reads, for a step to declare."""
 
@@ -106,29 +106,21 @@ def line_settings(settings: Settings) -> LineSettings:
     """The `[line]` table, which must be there."""
     if settings.line is None:
         raise InputError(
-            "The configuration has no [line] table. Give it stops, seats and buckets, as in "
+            "The configuration has no [line] table. Give it stops or a timetable, seats and buckets, as in "
             "docs/line.md."
         )
     return settings.line
 
 
 def line(settings: Settings) -> Line:
-    """The line, with the price points as their file now has them."""
-    own = line_settings(settings)
-    return Line(
-        own.stops,
-        own.seats,
-        settings.horizon,
-        trains={name: Train(**dict(train)) for name, train in own.trains.items()},
-        ignored_stops=own.ignored_stops,
-        overbooking=own.overbook_pct / 100,
-    ).priced(read_price_points(own.buckets))
+    """What the operator states of the line, with its files as they are now."""
+    return read_line(line_settings(settings), settings.fare_classes, settings.horizon)
 
 
-def nightly(settings: Settings) -> night.Policy:
+def nightly(settings: Settings) -> NightPolicy:
     """The parameters of a night's offers."""
     own = line_settings(settings)
     overrides = [Override(**dict(each)) for each in own.overrides]
-    return night.Policy(
+    return NightPolicy(
         loop(settings), settings.loop.half_life_months, overrides, own.days_without_sales
     )

@@ -1,7 +1,4 @@
-"""What must be right of the sales before a night's offers can be trusted."""
-
-from collections.abc import Collection
-from datetime import date
+"""What must be right of the seats and the fares paid before a night's offers can be trusted."""
 
 import numpy as np
 
@@ -9,91 +6,73 @@ from rm_pipeline.common.arrays import Bools
 from rm_pipeline.common.days import as_date
 from rm_pipeline.common.wording import counted, listed
 from rm_pipeline.errors import InputError
-from rm_pipeline.evidence.line.standing import Standing
+from rm_pipeline.evidence.line.compliance import Compliance
+from rm_pipeline.inventory.inferred import SURELY_SOLD
+from rm_pipeline.inventory.runs import SALES
 from rm_pipeline.models.line.forecast import Forecast
 from rm_pipeline.models.line.panel import Panel
 
-# A day with under this share of its usual sales is missing, if it should have had this many.
-_LEAST_SHARE, _LEAST_SALES = 0.2, 25
-# So many oversold departures, and this share of all, are no accident.
+# So many oversold runs, and this share of all, are no accident.
 _MANY_OVERSOLD, _SHARE_OVERSOLD = 5, 0.1
-# A departure with no sale is taken not to run once it should have had this many.
-_SURELY_SOLD = 12
 # Offers were not loaded if a week's fares paid give them a lower log-likelihood than this.
 _NIGHTS_LOOKED_AT, _AGAINST = 7, -3
 
 
-def require_trains(panel: Panel) -> None:
-    """Something must be on sale."""
-    if not panel.timetable.runs[panel.timetable.days >= panel.cutoff].any():
-        raise InputError(
-            f"No train is known to run from {as_date(panel.cutoff)} on. Land the recent sales, or "
-            "give the timetable in line.trains."
-        )
-
-
-def require_every_night(forecast: Forecast, excused: Collection[date]) -> None:
-    """The departures on sale must have bookings from each day on which they were."""
-    panel, timetable = forecast.panel, forecast.panel.timetable
-    coming = (timetable.days >= panel.cutoff)[:, None] & (timetable.sale_days < panel.cutoff)
-    night = (panel.cutoff - 1 - timetable.sale_days)[coming]
-    sold, due = (
-        np.bincount(night, v.sum(axis=(1, 2))[coming]) for v in (panel.sold, forecast.usual)
-    )
-    short = (sold < _LEAST_SHARE * due) & (due >= _LEAST_SALES * forecast.dispersion)
-    missing = sorted(
-        {as_date(panel.cutoff - 1 - int(n)) for n in np.flatnonzero(short)} - set(excused)
-    )
-    if missing:
-        raise InputError(
-            f"The sales made on {', '.join(map(str, missing[-10:]))}"
-            f"{f' and {len(missing) - 10} earlier days' if missing[10:] else ''} are missing or "
-            "partial, so trains would look emptier than they are. Land those extracts, with the "
-            "departures that have not left. If so little was really sold, add the dates to "
-            "line.days_without_sales."
-        )
-
-
 def oversold(panel: Panel) -> list[str]:
-    """A warning for each train on sale that holds too many. If many do, the seats are wrong."""
-    timetable = panel.timetable
-    held = panel.load[..., 0].max(axis=2)
-    over = held > timetable.limit
-    if over.sum() >= max(_MANY_OVERSOLD, _SHARE_OVERSOLD * timetable.runs.sum()):
-        most = {
-            str(timetable.trains[s]): held[:, s].max() for s in np.flatnonzero(over.any(axis=0))
-        }
+    """A warning for each run on sale that holds too many. If many do, the seats are wrong.
+
+    A run that `line.capacity` has shortened is oversold on purpose, and so says nothing of that.
+    """
+    supply, runs = panel.supply, panel.supply.runs.assign(held=panel.supply.highest_by_run(panel.on_hand))
+    names, of_class = supply.inventory.names, f" in {supply.fare_class}" * (len(supply.line.seats) > 1)
+    dated = {(names.train(row.train), row.day) for row in supply.line.capacity}
+    is_over = runs["held"] > runs["limit"]
+    unexplained = runs[is_over & ~np.array([(run.train, run.day) in dated for run in supply.dated])]
+    if len(unexplained) >= max(_MANY_OVERSOLD, _SHARE_OVERSOLD * len(runs)):
         raise InputError(
-            f"{over.sum():,} recent departures were sold beyond their seats: train {listed(most)} "
-            f"held up to {max(most.values()):,.0f} on a leg. Mend line.seats or "
-            "line.trains.NAME.seats, or set line.overbook_pct. If the seats are right, some "
-            "cancellations are missing."
+            f"{len(unexplained):,} recent departures were sold beyond their seats{of_class}: train "
+            f"{listed(unexplained['number'].unique())} held up to {unexplained['held'].max():,.0f} "
+            "on a leg. Mend line.seats or line.trains.NAME.seats, or set line.overbook_pct. If the "
+            "seats are right, some cancellations are missing."
         )
+    on_sale = np.isin(runs.index, supply.run[supply.day >= panel.cutoff])
     return [
-        f"Train {timetable.trains[s]} of {as_date(timetable.days[d])} is sold beyond its seats: "
-        f"{held[d, s]:,.0f} bookings on a leg, for {timetable.seats[s]:,}. Trips over such legs "
-        "are closed. If it has more seats, set line.trains.NAME.seats."
-        for d, s in np.argwhere(over & (timetable.days >= panel.cutoff)[:, None])
+        f"Train {run.number} of {as_date(run.day)} is sold beyond its seats{of_class}: "
+        f"{run.held:,.0f} bookings on a leg, for {run.seats:,}. Trips over such legs are closed. "
+        "If it has more seats, set line.trains.NAME.seats or line.capacity."
+        for run in runs[is_over & on_sale].itertuples()
     ]
 
 
-def not_running(forecast: Forecast) -> Bools:
-    """(dates, services): those in the timetable that would have sold something if they ran."""
-    panel = forecast.panel
-    due = (forecast.usual.sum(axis=2) * panel.seen[:, None]).sum(axis=2)
-    return np.asarray(~panel.load[..., 0].any(axis=2) & (due >= _SURELY_SOLD * forecast.dispersion))
+def without_sales(forecast: Forecast) -> Bools:
+    """By run: whether it has no booking, though it would surely have sold something if it ran."""
+    panel, due = forecast.panel, forecast.due_by_run.sum(axis=1)
+    is_empty = panel.supply.highest_by_run(panel.on_hand) == 0
+    return np.asarray(is_empty & (due >= SURELY_SOLD * forecast.model.dispersion))
 
 
-def not_loaded(standing: Standing, panel: Panel) -> list[str]:
+def only_inferred(panel: Panel) -> Bools:
+    """By run: whether nothing but its train's habit says that it runs."""
+    supply = panel.supply
+    stated = {
+        supply.inventory.names.train(name)
+        for name, train in supply.line.trains.items()
+        if train.weekdays is not None
+    }
+    return np.array([run.source == SALES and run.train not in stated for run in supply.dated])
+
+
+def not_loaded(compliance: Compliance) -> list[str]:
     """A warning if last week's offers were not charged."""
-    end = panel.cutoff - panel.timetable.sale_days.min()
-    week = slice(max(end - _NIGHTS_LOOKED_AT, 0), end)
-    charged, against = standing.in_force[:, week], standing.support[:, week].sum(axis=1) < _AGAINST
-    idle = sorted(set(panel.timetable.trains[against & ~charged.any(axis=1)]))
+    supply = compliance.panel.supply
+    charged = compliance.in_force[:, -_NIGHTS_LOOKED_AT:].any(axis=1)
+    against = compliance.support[:, -_NIGHTS_LOOKED_AT:].sum(axis=1) < _AGAINST
+    idle = sorted(set(supply.runs["number"][(against & ~charged)[supply.runs["service"]]]))
     if not idle:
         return []
     which = f"{counted(len(idle), 'train')} ({listed(idle, 8)})" if charged.any() else "any train"
+    of_class = f" in {supply.fare_class}" * (len(supply.line.seats) > 1)
     return [
-        f"The fares paid are not those of the last offers, on {which}. Load offers.csv each "
-        "morning: nothing is learnt or measured without it."
+        f"The fares paid{of_class} are not those of the last offers, on {which}. Load offers.csv "
+        "each morning: nothing is learnt or measured without it."
     ]

@@ -1,46 +1,49 @@
 """The dates and directions that keep the operator's own rule: by lot, or after a loss."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from rm_pipeline.common.arrays import Floats
-from rm_pipeline.common.days import day_numbers
+from rm_pipeline.evidence.loop.control import Lots
 from rm_pipeline.evidence.loop.design import LoopDesign
 from rm_pipeline.evidence.loop.realised import control_chance
 from rm_pipeline.evidence.price_test.assignment import control_lots
-from rm_pipeline.models.line.timetable import Timetable
+from rm_pipeline.inventory.dated import Inventory
 
 # A line has only two units a date, so the wanted precision could take much of its gain.
 _MOST_CONTROL = 0.1
 
 
+class KeptUsual(NamedTuple):
+    """By direction and service date, for all classes alike."""
+
+    chance: Floats
+    """Of the control group. NaN where a loss has stopped the offers."""
+    why: NDArray[np.str_]
+    """`control`, `stopped`, or blank."""
+
+
 def kept_usual(
-    timetable: Timetable,
+    inventory: Inventory,
     sums: pd.DataFrame,
     gain: pd.DataFrame,
-    previous: pd.DataFrame | None,
+    drawn: Iterable[Lots],
     design: LoopDesign,
-) -> tuple[Floats, NDArray[np.str_]]:
-    """By date on sale and service: the chance of the control group, and `why_usual` or nothing.
-
-    `sums` and `gain` are the last month's, and `previous` is the `offers.csv` that stands.
-    """
-    names, days = timetable.line.directions, timetable.days[-timetable.line.horizon :]
+) -> KeptUsual:
+    """`sums` and `gain` are the last month's. `drawn` has the lots of the offers that stand."""
+    names, days = inventory.line.geography.directions, np.array(inventory.days)
     chance = np.full((2, len(days)), control_chance(sums, design, _MOST_CONTROL))
     is_control = control_lots(design.seed, names, days) < chance
-    if previous is not None:
+    if drawn := list(drawn):
         # A sale that is open keeps its lot, whatever the chance has since become.
-        drawn = previous[previous["control_pct"].notna()]
-        direction, trip = timetable.line.locate(drawn["origin"], drawn["destination"])
-        ahead = day_numbers(drawn["departure_date"]) - days[0]
-        on_sale = (trip >= 0) & (ahead >= 0) & (ahead < len(days))
-        chance[direction[on_sale], ahead[on_sale]] = drawn["control_pct"][on_sale] / 100
-        is_control[direction[on_sale], ahead[on_sale]] = False
-        on_sale &= (drawn["why_usual"] == "control").to_numpy()
-        is_control[direction[on_sale], ahead[on_sale]] = True
+        earlier_chance, was_control = np.max(drawn, axis=0)
+        is_open = earlier_chance > 0
+        chance[is_open], is_control[is_open] = earlier_chance[is_open], was_control[is_open]
     latest = gain[gain["through"] == sums["month"].max()]
     stopped = np.isin(names, latest.loc[latest["stopped"], "direction"])[:, None]
     why = np.select([stopped, is_control], ["stopped", "control"], "")
-    chance = np.where(stopped, np.nan, chance)
-    return chance[timetable.direction].T, why[timetable.direction].T
+    return KeptUsual(np.where(stopped, np.nan, chance), why)

@@ -6,40 +6,54 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.days import day_number
+from rm_pipeline.common.days import WEEK, as_date, day_number, day_numbers
 from rm_pipeline.common.months import dates_of
-from rm_pipeline.evidence.line import results
-from rm_pipeline.evidence.line.standing import NightFile, Standing
+from rm_pipeline.evidence.line.compliance import Compliance
+from rm_pipeline.evidence.line.gain import sums_of
+from rm_pipeline.evidence.line.offer_files import NightFile
+from rm_pipeline.evidence.line.panels import Window, panels_of
+from rm_pipeline.evidence.line.trials import faded, trials_of
+from rm_pipeline.inventory.line import Line
 from rm_pipeline.models.line.demand import Fit, fit_demand
-from rm_pipeline.models.line.layout import Line
-from rm_pipeline.models.line.panel import Panel
-from rm_pipeline.models.line.sales import placed
 
 
-def months_panel(sales: pd.DataFrame, line: Line, month: str, last_sale: date) -> Panel | None:
-    """Of the departures up to `month`'s last. None if no fare was paid within the horizon."""
+def months_window(sales: pd.DataFrame, month: str, last_sale: date, memory: float = np.inf) -> Window:
+    """From the first of these sales' departures to the end of `month`, and a week at least."""
     last = day_number(dates_of(month)[-1])
+    first = day_numbers(sales["departure_date"]).min(initial=last - WEEK + 1)
     cutoff = min(day_number(last_sale), last) + 1
-    sales, _ = placed(sales, line, cutoff)
-    if not ((sales["days_ahead"] < line.horizon) & (sales["fare"] > 0)).any():
-        return None
-    return Panel.of(sales, line, np.arange(min(sales["day"].min(), last - 6), last + 1), cutoff)
+    return Window(range(first, last + 1), cutoff, last, tariff_day=last + 1, memory=memory)
 
 
-def read_month(panel: Panel, files: Iterable[NightFile]) -> dict[str, pd.DataFrame]:
-    """`line_trials` and `line_posted` with `station`, and `line_sums`."""
-    standing, timetable = Standing.of(files, panel), panel.timetable
-    tables = {
-        "line_trials": results.trials_of(standing, panel, int(timetable.days[0])),
-        "line_posted": results.posted_rows(standing, timetable),
-    }
-    has_left = panel.revenue[timetable.days < panel.cutoff].any()
-    return tables | ({"line_sums": results.sums_of(standing, panel)} if has_left else {})
+def read_month(
+    sales: pd.DataFrame, line: Line, window: Window, files: Iterable[NightFile]
+) -> dict[str, pd.DataFrame | None]:
+    """`line_trials` and `line_sums`. Nothing if no fare was paid within the horizon."""
+    if not (classes := _compliance(sales, line, window, files)):
+        return {}
+    trials = pd.concat(trials_of(each, window.days.start) for each in classes)
+    return {"line_trials": trials, "line_sums": sums_of(classes)}
 
 
 def fit_months(
-    panel: Panel, posted: pd.DataFrame, trials: pd.DataFrame, month: str, half_life_months: float
-) -> Fit:
-    """From the panel's `line_posted`, and a year of `line_trials` with `month`."""
-    fares = results.posted_fares(posted, panel.timetable)
-    return fit_demand(panel, fares, results.faded(trials, month, half_life_months))
+    sales: pd.DataFrame,
+    line: Line,
+    window: Window,
+    files: Iterable[NightFile],
+    trials: pd.DataFrame,
+    half_life_months: float,
+) -> dict[str, pd.DataFrame]:
+    """The tables of `Fit` for every class that sold, given a year of `line_trials` with `month`."""
+    fits = []
+    for each in _compliance(sales, line, window, files):
+        own = trials[trials["fare_class"] == each.panel.supply.fare_class]
+        weighted = faded(own, f"{as_date(window.last_departure):%Y-%m}", half_life_months)
+        fits.append(fit_demand(each.panel, each.charged(), weighted))
+    return dict(zip(Fit._fields, map(pd.concat, zip(*fits, strict=True)), strict=False))
+
+
+def _compliance(
+    sales: pd.DataFrame, line: Line, window: Window, files: Iterable[NightFile]
+) -> list[Compliance]:
+    panels = [each for each in panels_of(sales, line, window).by_class.values() if len(each.sales)]
+    return Compliance.of_classes(files, panels) if panels else []

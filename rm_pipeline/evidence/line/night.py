@@ -1,6 +1,6 @@
-"""One night's decision: the forecast, the bid prices, and an offer for every trip."""
+"""One night's decision: the forecast, the bid prices, and an offer for every itinerary on sale."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -8,29 +8,35 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Bools, Ints
-from rm_pipeline.common.days import day_number
+from rm_pipeline.common.days import as_date, day_number
+from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line import checks
-from rm_pipeline.evidence.line.control import kept_usual
-from rm_pipeline.evidence.line.offers import offer_rows
-from rm_pipeline.evidence.line.overrides import EXCLUDED, FREE, SHUT, Override, overridden
-from rm_pipeline.evidence.line.results import faded, trials_of
-from rm_pipeline.evidence.line.standing import NightFile, Standing
+from rm_pipeline.evidence.line.changes import changes
+from rm_pipeline.evidence.line.compliance import Compliance, drawn_lots
+from rm_pipeline.evidence.line.control import KeptUsual, kept_usual
+from rm_pipeline.evidence.line.missing_sales import missing_sales, sales_by_day
+from rm_pipeline.evidence.line.offer_files import NightFile, located
+from rm_pipeline.evidence.line.offers import WHY_USUAL, offer_rows
+from rm_pipeline.evidence.line.outlook import Outlook, outlook_of
+from rm_pipeline.evidence.line.panels import Panels, Window, panels_of
+from rm_pipeline.evidence.line.trials import faded, trials_of
 from rm_pipeline.evidence.loop.design import LoopDesign
-from rm_pipeline.fares.line.bid_prices import Valued
-from rm_pipeline.fares.line.sale import Sale, remaining_sale
+from rm_pipeline.fares.line.overrides import EXCLUDED, SHUT, Override, idle_overrides, overridden
+from rm_pipeline.fares.line.seat_values import SeatValues
+from rm_pipeline.inventory.dated import Inventory
+from rm_pipeline.inventory.feed_runs import LONGEST_RUN_DAYS
+from rm_pipeline.inventory.inferred import RECENT_DAYS
+from rm_pipeline.inventory.line import Line
 from rm_pipeline.models.line.demand import LineModel
 from rm_pipeline.models.line.forecast import Forecast
-from rm_pipeline.models.line.layout import Line
 from rm_pipeline.models.line.panel import Panel
-from rm_pipeline.models.line.sales import placed
-from rm_pipeline.models.line.timetable import RECENT_DAYS
+from rm_pipeline.models.line.unconstraining import Mapper
 
 
 class Fitted(NamedTuple):
-    """The tables of the last month that has ended: one station's where all repeat them."""
+    """The tables of the last month that has ended."""
 
-    line_demand: pd.DataFrame
+    line_week: pd.DataFrame
     line_model: pd.DataFrame
     line_trials: pd.DataFrame
     """Of a year, with `month`."""
@@ -39,7 +45,7 @@ class Fitted(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Policy:
+class NightPolicy:
     """What the operator asks."""
 
     loop: LoopDesign
@@ -48,76 +54,147 @@ class Policy:
     days_without_sales: Collection[date] = ()
 
 
+class PricedClass(NamedTuple):
+    """What a night decided and found for one class."""
+
+    name: str
+    offers: pd.DataFrame
+    changes: pd.DataFrame | None
+    """None on the first night."""
+    outlook: Outlook
+    exploration_cost: float
+    elasticity: float
+    log_elasticity_error: float
+    moved: float
+    recapture: float
+    dispersion: float
+
+
 @dataclass(frozen=True)
 class Night:
-    """Arrays are over the dates on sale, which are the forecast's last."""
+    """The whole line's."""
 
-    forecast: Forecast
-    sales: Sequence[Sale]
-    valued: Sequence[Valued]
-    offers: pd.DataFrame
-    idle: Bools
-    """(dates, services): taken not to run."""
-    exploration_cost: float
+    as_of: date
+    last_night: date | None
+    inventory: Inventory
+    classes: Sequence[PricedClass]
+    """From the lowest up."""
     warnings: list[str]
 
+    @property
+    def offers(self) -> pd.DataFrame:
+        """`OFFERS`, by service date and then class."""
+        rows = pd.concat([each.offers for each in self.classes], ignore_index=True)
+        return rows.sort_values("service_date", kind="stable", ignore_index=True)
 
-def dates_read(as_of: date, horizon: int) -> Ints:
-    """The departures whose sales a night reads: this month's, the last weeks' and those on sale."""
-    today = day_number(as_of)
-    return np.arange(today - max(RECENT_DAYS, as_of.day - 1), today + horizon)
+
+def nights_window(as_of: date, horizon: int, memory: float = np.inf) -> Window:
+    """This month's runs, the last weeks', and those on sale with all of their later boarders."""
+    today, first_of_month = day_number(as_of), day_number(as_of.replace(day=1))
+    days = range(min(today - RECENT_DAYS, first_of_month), today + horizon)
+    return Window(days, today, days[-1] + LONGEST_RUN_DAYS, first_of_month, memory)
 
 
 def price_night(
-    as_of: date,
+    window: Window,
     line: Line,
     sales: pd.DataFrame,
     fitted: Fitted,
     files: Iterable[NightFile],
-    previous: pd.DataFrame | None,
-    policy: Policy,
-    value: Callable[[Sequence[Sale]], Sequence[Valued]],
+    previous: NightFile | None,
+    policy: NightPolicy,
+    spread: Mapper = map,
 ) -> Night:
-    """`previous` is the last of `files`, and `value` maps `value_seats`, in order."""
-    today, month = day_number(as_of), f"{as_of:%Y-%m}"
-    sales, warnings = placed(sales, line, today)
-    panel = Panel.of(sales, line, dates_read(as_of, line.horizon), today)
-    checks.require_trains(panel)
-    warnings += checks.oversold(panel)
-    standing, timetable = Standing.of(files, panel), panel.timetable
-    recent = trials_of(standing, panel, today - as_of.day + 1).assign(month=month)
-    trials = faded(pd.concat([fitted.line_trials, recent]), month, policy.half_life_months)
-    model = LineModel.of(fitted.line_model)
-    forecast = Forecast.of(panel, standing.fare, fitted.line_demand, model, trials)
-    checks.require_every_night(forecast, policy.days_without_sales)
-    warnings += checks.not_loaded(standing, panel)
+    """`previous` is the last of `files`. `spread` shares weeks and dates among workers."""
+    found = panels_of(sales, line, window)
+    panels, warnings = _classes_on_sale(found, fitted, window.cutoff)
+    warnings = [*(note for each in panels for note in checks.oversold(each)), *warnings, *found.notes]
+    standing = [located(previous.rows, each.supply) if previous else None for each in panels]
+    drawn = (drawn_lots(rows, p) for rows, p in zip(standing, panels, strict=True) if rows is not None)
+    usual = kept_usual(found.inventory, fitted.line_sums, fitted.line_gain, drawn, policy.loop)
 
-    days, idle = timetable.days[-line.horizon :], checks.not_running(forecast)[-line.horizon :]
-    points, notes = overridden(policy.overrides, timetable, days)
-    chance, why = kept_usual(timetable, fitted.line_sums, fitted.line_gain, previous, policy.loop)
-    why = np.select(
-        [idle[..., None], points == EXCLUDED], ["not_running", "excluded"], why[..., None]
+    classes, daily_sales, overrides_used = [], [], set[int]()
+    waiting = Compliance.of_classes(files, panels)
+    for last_offers in standing:
+        # Taken off the list, so that its nights of offers are freed before the forecast is made.
+        warnings += checks.not_loaded(waiting[0])
+        forecast = _forecast(waiting.pop(0), fitted, policy, spread)
+        daily_sales.append(sales_by_day(forecast))
+        choice, used = overridden(policy.overrides, forecast.panel.supply, window.cutoff)
+        overrides_used |= used
+        priced = _price(forecast, choice, usual, policy.loop, spread)
+        if previous and last_offers is not None:
+            changed = changes(forecast, priced.offers, last_offers, previous.days.start)
+            priced = priced._replace(changes=changed)
+        classes.append(priced)
+        del forecast
+    warnings = missing_sales(daily_sales, policy.days_without_sales) + warnings
+    warnings += idle_overrides(policy.overrides, overrides_used, window.cutoff, line.horizon)
+    last_night = as_date(previous.days.start) if previous else None
+    return Night(as_date(window.cutoff), last_night, found.inventory, classes, warnings)
+
+
+def _classes_on_sale(found: Panels, fitted: Fitted, today: int) -> tuple[list[Panel], list[str]]:
+    """The panels that can be priced, and a warning for each class that has no fit."""
+    panels = [each for each in found.by_class.values() if each.supply.on_sale(today).any()]
+    if not panels:
+        remedy = (
+            "Give a feed that covers these dates, and check line.routes and line.buckets."
+            if found.inventory.line.feed
+            else "Land the recent sales, or give the timetable in line.trains."
+        )
+        raise InputError(f"No train is known to run from {as_date(today)} on. {remedy}")
+    has_a_fit = set(fitted.line_model["fare_class"])
+    notes = [
+        f"No fare of the class {each.supply.fare_class} was paid on the line in the month before "
+        f"{as_date(today)}, so it gets no offers. Check its spelling in line.seats or fare_class."
+        for each in panels
+        if each.supply.fare_class not in has_a_fit
+    ]
+    if len(notes) == len(panels):
+        raise InputError(" ".join(notes))
+    return [each for each in panels if each.supply.fare_class in has_a_fit], notes
+
+
+def _forecast(compliance: Compliance, fitted: Fitted, policy: NightPolicy, spread: Mapper) -> Forecast:
+    """The response rests on the fitted months' trials, and on those of this month's runs and later."""
+    panel, today = compliance.panel, as_date(compliance.panel.cutoff)
+    week, model, earlier = (
+        table[table["fare_class"] == panel.supply.fare_class] for table in fitted[:3]
     )
-    why[(points >= 0) | (points == SHUT)] = ""
-    points[why != ""] = EXCLUDED
-    remaining = [_sale(forecast, ahead, points[ahead], idle[ahead]) for ahead in range(len(days))]
-    valued = value(remaining)
-    offers, cost = offer_rows(forecast, valued, points, why, chance, policy.loop)
-    return Night(forecast, remaining, valued, offers, idle, cost, warnings + notes)
+    month = f"{today:%Y-%m}"
+    recent = trials_of(compliance, day_number(today.replace(day=1))).assign(month=month)
+    trials = faded(pd.concat([earlier, recent], ignore_index=True), month, policy.half_life_months)
+    charged = compliance.charged()
+    del compliance, recent
+    return Forecast.of(panel, charged, week, LineModel.of(model), trials, spread)
 
 
-def _sale(forecast: Forecast, ahead: int, points: Ints, idle: Bools) -> Sale:
-    """A trip that is left to the operator's rule is taken to sell at its usual fares."""
-    timetable, response = forecast.panel.timetable, forecast.response
-    date, left = ahead - timetable.line.horizon, np.arange(ahead + 1)
-    positions = timetable.line.positions[timetable.direction][:, :, None]
-    by_point = np.moveaxis(np.nan_to_num(positions), 3, 0)[:, None]
-    shares = np.exp(response.log_share(timetable.days[[date]], by_point, left))[:, 0]
-    demand = np.moveaxis(forecast.demand[date, ..., left].transpose(1, 2, 0) * shares, 0, 3)
-    distance = np.nan_to_num(np.abs(positions - response.usual[left, None]), nan=np.inf)
-    nearest = distance.argmin(axis=3)
-    only = np.where(points[..., None] == EXCLUDED, nearest, points[..., None])[..., None]
-    allowed = ((only == FREE) | (only == np.arange(demand.shape[3]))) & ~np.isnan(positions)
-    on_hand = forecast.panel.load[date, ..., 0]
-    allowed &= ~idle[:, None, None, None]
-    return remaining_sale(timetable, demand, allowed, on_hand, forecast.hazard, forecast.neighbours)
+def _price(
+    forecast: Forecast, choice: np.ndarray, usual: KeptUsual, design: LoopDesign, spread: Mapper
+) -> PricedClass:
+    panel, supply = forecast.panel, forecast.panel.supply
+    without_sales = checks.without_sales(forecast)
+    unit = supply.runs["direction"], supply.runs["day"] - supply.inventory.days.start
+    reasons = {
+        "not_running": (without_sales & checks.only_inferred(panel))[supply.run],
+        "excluded": choice == EXCLUDED,
+        "stopped": (usual.why[unit] == "stopped")[supply.run],
+        "control": (usual.why[unit] == "control")[supply.run],
+    }
+    why = np.select(list(reasons.values()), list(map(WHY_USUAL.index, reasons)), -1).astype(np.int8)
+    why[(choice >= 0) | (choice == SHUT)] = -1
+    choice = np.where(why >= 0, EXCLUDED, choice)
+    values = SeatValues.of(forecast, np.where(why == WHY_USUAL.index("not_running"), SHUT, choice), spread)
+    offers, cost = offer_rows(forecast, values, choice, why, usual.chance[unit][supply.run], design)
+    return PricedClass(
+        supply.fare_class,
+        offers,
+        None,
+        outlook_of(forecast, values, offers, without_sales),
+        cost,
+        *forecast.elasticity,
+        forecast.response.moved,
+        forecast.model.recapture,
+        forecast.model.dispersion,
+    )

@@ -44,7 +44,7 @@ def plan_sales(seats: Ints, uses: Floats, frontier: Frontier, rounds: int = 100)
     wanted = frontier.sales.sum(axis=(0, 2)) @ uses
     if (wanted <= seats).all():
         revenue = float((frontier.sales * frontier.worth).sum())
-        return Plan(revenue, np.zeros(len(seats)), wanted, _may_fill(seats, wanted))
+        return Plan(revenue, np.zeros(len(seats)), wanted, may_fill(seats, wanted))
     sells = frontier.sales > 0
     trip, sales, worth = np.nonzero(sells)[1], frontier.sales[sells], frontier.worth[sells]
     highest = frontier.worth.max(axis=(0, 2))[trip]
@@ -64,10 +64,11 @@ def plan_sales(seats: Ints, uses: Floats, frontier: Frontier, rounds: int = 100)
             break
         pool = (len(_CUTS) + 1) * pool + _CUTS.searchsorted(margin / highest)
     load = np.maximum(sold, 0) @ uses[pool_trip]
-    return Plan(bound, prices, load, _may_fill(seats, load))
+    return Plan(bound, prices, load, may_fill(seats, load))
 
 
-def _may_fill(seats: Ints, load: Floats) -> Bools:
+def may_fill(seats: Ints, load: Floats) -> Bools:
+    """Whether chance could well fill legs that expect these loads."""
     return (load > 0) & (seats <= load + _DEVIATIONS * np.sqrt(load) + 1)
 
 

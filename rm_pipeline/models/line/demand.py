@@ -1,33 +1,39 @@
 """The monthly fit: usual demand by trip, train, weekday and days ahead, and how dates stray."""
 
-from copy import deepcopy
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Floats, ratio, weighted_mean
-from rm_pipeline.common.days import WEEK
-from rm_pipeline.models.line.exposure import Exposure, usual_position
+from rm_pipeline.common.arrays import Floats, ratio
 from rm_pipeline.models.line.factors import Factors
-from rm_pipeline.models.line.neighbours import Neighbours
 from rm_pipeline.models.line.panel import Panel
-from rm_pipeline.models.line.response import Cells, Response
+from rm_pipeline.models.line.response import Response, Traits
+from rm_pipeline.models.line.unconstraining import (
+    Charged,
+    Week,
+    each_exposure,
+    exposures,
+    usual_position,
+    weeks_of,
+)
 
 _ROUNDS, _SWEEPS, _FIRST_TRIES = 5, 6, (0.6, 0.1)
 _RECAPTURE, _RECAPTURE_DOUBT, _MOST_RECAPTURE = 0.3, 0.25, 0.95
 _PERSISTENCE, _PERSISTENCE_DOUBT = 0.8, 0.3
-_Z_90 = 1.645
 _SPREAD = "spread by "
 
 
 @dataclass(frozen=True)
 class LineModel:
-    """What holds for the whole line. It is the table `line_model`."""
+    """What holds for the whole of one class. It is the table `line_model`."""
 
     usual_position: Floats
     cancellation_hazard: Floats
+    day_shares: Floats
+    """By days ahead: the day's share of the bookings of its data collection point."""
     moved: float
     recapture: float
     persistence: float
@@ -37,7 +43,7 @@ class LineModel:
     """The standard deviation of each term of `Factors`."""
 
     def rows(self) -> pd.DataFrame:
-        """As `LINE_MODEL`."""
+        """As `LINE_MODEL`, without `fare_class`."""
         values = vars(self) | {_SPREAD + name: value for name, value in self.spreads.items()}
         rows = [
             (term, day if np.ndim(value) else None, estimate)
@@ -51,76 +57,88 @@ class LineModel:
     def of(cls, rows: pd.DataFrame) -> Self:
         """The inverse of `rows`."""
         terms = {str(name): part.to_numpy(float) for name, part in rows.groupby("term")["estimate"]}
-        usual, hazard, *numbers = (terms[field.name] for field in fields(cls)[:-1])
+        usual, hazard, shares, *numbers = (terms[field.name] for field in fields(cls)[:-1])
         moved, recapture, persistence, dispersion = (float(number[0]) for number in numbers)
         spreads = {n.removeprefix(_SPREAD): v[0] for n, v in terms.items() if n.startswith(_SPREAD)}
-        return cls(usual, hazard, moved, recapture, persistence, dispersion, spreads)
+        return cls(usual, hazard, shares, moved, recapture, persistence, dispersion, spreads)
 
 
 class Fit(NamedTuple):
-    """The tables of these names. The first two have a `destination`."""
+    """The tables of these names, for one class."""
 
-    line_demand: pd.DataFrame
-    line_response: pd.DataFrame
+    line_week: pd.DataFrame
+    line_elasticities: pd.DataFrame
     line_model: pd.DataFrame
 
 
-def fit_demand(panel: Panel, posted: Floats, trials: pd.DataFrame) -> Fit:
-    """`posted` is as `Exposure` takes it, and `trials` as `Response` does."""
-    timetable = panel.timetable
-    response = Response.of(trials, timetable, usual_position(panel, posted))
-    faced, factors = Exposure.of(panel, posted, response), Factors.of(timetable, afresh=True)
-    neighbours = Neighbours.of(timetable, response.moved, _RECAPTURE)
-    factors.fit(faced.sold, faced.share * faced.offered, 1, learning=False)
+def fit_demand(panel: Panel, charged: Charged, trials: pd.DataFrame) -> Fit:
+    """`trials` are this class's rows of `line_trials`, each with the weight that it should have."""
+    response = Response.of(trials, panel, usual_position(panel, charged))
+    weeks, factors = weeks_of(panel, charged, response), Factors.of(panel, afresh=True)
+    factors.fit(*exposures(weeks, np.zeros(panel.shape), 0), sweeps=1, learning=False)
     for _ in range(2):
-        own, spill = faced.given(factors.product(), neighbours)
-        factors.fit(faced.sold, own * (1 + _FIRST_TRIES[0] * spill), _SWEEPS)
-    # The factors take up most of a wrong recapture, so it is sought along its profile.
-    tried, pushes = list(_FIRST_TRIES), []
-    for round_ in range(_ROUNDS):
-        own, spill = faced.given(factors.product(), neighbours)
-        exposure = own * (1 + (recapture := tried[round_]) * spill)
-        factors.fit(faced.sold, exposure, _SWEEPS)
-        excess = np.vdot(spill / (1 + recapture * spill), faced.sold - exposure * factors.product())
-        pushes.append(excess / factors.dispersion - (recapture - _RECAPTURE) / _RECAPTURE_DOUBT**2)
-        if round_:
-            slope = min((pushes[1] - pushes[0]) / (tried[1] - tried[0]), -(_RECAPTURE_DOUBT**-2))
-            tried.append(float(np.clip(recapture - pushes[-1] / slope, 0, _MOST_RECAPTURE)))
-    usual = factors.product(shocks=False)
-    usual *= weighted_mean(
-        factors.product(shocks=True)[..., 0, 0], timetable.runs.astype(float), (0, 1)
-    )
-    # Days further ahead than the extracts reach are like the furthest that they do.
-    reach = np.flatnonzero(panel.seen.any(axis=0))[-1]
-    usual[..., reach + 1 :] = usual[..., reach, None]
+        factors.fit(*exposures(weeks, factors.product(), _FIRST_TRIES[0]), _SWEEPS)
+    recapture = _fit_with_recapture(weeks, factors)
+    sold, exposure = exposures(weeks, factors.product(), recapture)
+
+    was_seen = panel.seen_by_date.any(axis=1)[panel.date_of]
+    mean_shock = factors.shocks()[was_seen].mean()
+    usual = _beyond_the_extracts(factors.usual() * mean_shock, panel)
     model = LineModel(
         usual_position=response.usual,
-        cancellation_hazard=panel.cancellation_hazard(),
+        cancellation_hazard=panel.cancellation_hazard,
+        day_shares=panel.day_shares,
         moved=response.moved,
         recapture=recapture,
-        persistence=_persistence(faced.sold, exposure * usual, factors),
+        persistence=_persistence(sold, exposure * usual, factors),
         dispersion=factors.dispersion,
         spreads={name: np.sqrt(term.variance) for name, term in factors.terms.items()},
     )
+    del sold, exposure
     return Fit(
-        _usual_week(usual, faced, response, neighbours), _elasticities(response), model.rows()
+        _usual_week(usual, weeks, response),
+        _elasticities(response),
+        model.rows().assign(fare_class=panel.supply.fare_class),
     )
+
+
+def _fit_with_recapture(weeks: Sequence[Week], factors: Factors) -> float:
+    """The factors take up most of a wrong recapture, so it is sought along its profile likelihood.
+
+    Each round refits them, and takes a secant step toward the recapture whose score is zero.
+    """
+    tried, scores = list(_FIRST_TRIES), []
+    for round_ in range(_ROUNDS):
+        recapture, demand = tried[round_], factors.product()
+        sold, exposure, gradient = (np.empty_like(demand) for _ in range(3))
+        for rows, found in each_exposure(weeks, demand):
+            sold[rows], exposure[rows] = found.sold, found.own * (1 + recapture * found.spill)
+            gradient[rows] = found.spill / (1 + recapture * found.spill)
+        del demand
+        factors.fit(sold, exposure, _SWEEPS)
+        evidence = np.vdot(gradient, sold - exposure * factors.product()) / factors.dispersion
+        scores.append(evidence - (recapture - _RECAPTURE) / _RECAPTURE_DOUBT**2)
+        if round_:
+            slope = min((scores[1] - scores[0]) / (tried[1] - tried[0]), -(_RECAPTURE_DOUBT**-2))
+            tried.append(float(np.clip(recapture - scores[-1] / slope, 0, _MOST_RECAPTURE)))
+    return recapture
+
+
+def _beyond_the_extracts(usual: Floats, panel: Panel) -> Floats:
+    """Days further ahead than the extracts reach are like the furthest that they do."""
+    reach, widths = np.flatnonzero(panel.seen_by_date.any(axis=0))[-1], panel.points.widths
+    usual[:, reach + 1 :] = usual[:, reach, None] * widths[reach + 1 :] / widths[reach]
+    return usual
 
 
 def _persistence(sold: Floats, usual: Floats, factors: Factors) -> float:
     """Forecast each sale's second half from its first, and see how much of that comes true."""
-    to_come = usual.sum(axis=(0, 1, 2)).cumsum()
+    to_come = usual.sum(axis=0).cumsum()
     early = to_come > to_come[-1] / 2
-    shocks = {name: deepcopy(term) for name, term in factors.terms.items() if term.is_shock}
-    halfway = Factors(shocks, factors.dispersion)
-    first, due, came = (
-        (values * part).sum(axis=(2, 3), keepdims=True)
-        for values, part in ((usual, early), (usual, ~early), (sold, ~early))
-    )
-    for term in shocks.values():
-        term.factors[:] = 1
-    halfway.fit((sold * early).sum(axis=(2, 3), keepdims=True), first, _SWEEPS, learning=False)
-    surprise, prior = halfway.product() - 1, _PERSISTENCE_DOUBT**-2
+    halfway = factors.shocks_of_runs()
+    halfway.fit(factors.by_run(sold[:, early]), factors.by_run(usual[:, early]), _SWEEPS, learning=False)
+    due, came = factors.by_run(usual[:, ~early]), factors.by_run(sold[:, ~early])
+    surprise, prior = halfway.shocks() - 1, _PERSISTENCE_DOUBT**-2
     weight = surprise / (factors.dispersion + 0.1**2 * due)
     slope = (np.vdot(weight, came - due) + prior * _PERSISTENCE) / (
         np.vdot(weight, surprise * due) + prior
@@ -128,36 +146,45 @@ def _persistence(sold: Floats, usual: Floats, factors: Factors) -> float:
     return float(np.clip(slope, 0, 1))
 
 
-def _usual_week(
-    usual: Floats, faced: Exposure, response: Response, neighbours: Neighbours
-) -> pd.DataFrame:
+def _usual_week(usual: Floats, weeks: Sequence[Week], response: Response) -> pd.DataFrame:
     """Stated at the fares that were typical, where a later change in the response matters least."""
-    timetable = faced.panel.timetable
-    of_weekday = np.where(timetable.days % WEEK == np.arange(WEEK)[:, None], 1.0, 0.0)
-    known = np.where(faced.share > 0, faced.offered, 0)
-    count, total = (np.tensordot(of_weekday, v, 1) for v in (known, known * faced.position))
-    position = np.where(count > 0, ratio(total, count), response.usual)
-    on_sale = np.tensordot(of_weekday, timetable.on_sale, 1)[..., None] > 0
-    bookings = usual[of_weekday.argmax(axis=1)] * on_sale
-    bookings *= np.exp(response.log_share(np.arange(WEEK), position))
-    bookings *= neighbours.pull(bookings, position)
-    cells = weekday, service, trip, ahead = np.nonzero(np.broadcast_to(on_sale, bookings.shape))
-    return timetable.names(service, trip).assign(
-        weekday=weekday + 1,
-        days_ahead=ahead,
-        fare=np.exp(position[cells] + timetable.line.middle[timetable.direction[service], trip]),
-        bookings=bookings[cells],
+    panel = response.panel
+    slots, middles = panel.slots, panel.points.middles
+    offered, positions = np.empty_like(usual), np.empty_like(usual)
+    for rows, found in each_exposure(weeks, usual):
+        offered[rows], positions[rows] = found.offered, found.offered * found.position
+    weight = slots.means(offered)
+    typical = np.where(weight > 0, ratio(slots.means(positions), weight), response.usual[middles])
+    for week in weeks:
+        position = typical[slots.of_itinerary[week.rows]]
+        usual[week.rows] *= np.exp(response.curve.log_share(week.scale[:, None], middles, position))
+        usual[week.rows] *= week.neighbours.pull(usual[week.rows], position)
+    slot, point = np.indices(typical.shape).reshape(2, -1)
+    return slots.names(slot).assign(
+        departure_minute=slots.minute[slot],
+        days_ahead=panel.points.starts[point],
+        fare=np.exp(typical + panel.middle[slots.market, None]).ravel(),
+        bookings=slots.means(usual).ravel(),
     )
 
 
 def _elasticities(response: Response) -> pd.DataFrame:
-    line = response.timetable.line
-    direction, trip, ahead = np.nonzero(np.repeat(line.has_points[..., None], line.horizon, 2))
-    log, doubt = response.log_elasticity(Cells(0 * trip, direction, 0 * trip - 1, trip, ahead))
-    return pd.DataFrame(line.trip_names(direction, trip)).assign(
+    """For a typical train on a working day, by market and days ahead."""
+    panel = response.panel
+    market, ahead = np.indices((len(panel.middle), panel.points.horizon)).reshape(2, -1)
+    typical = Traits(market, np.full_like(market, -1), np.zeros_like(market), np.zeros(len(market)))
+    estimate, low, high = elasticity_interval(*response.log_elasticity(typical, ahead))
+    return pd.DataFrame(panel.supply.market_names(market)).assign(
+        fare_class=panel.supply.fare_class,
         days_ahead=ahead,
-        fare=np.exp(response.usual[ahead] + line.middle[direction, trip]),
-        elasticity=-np.exp(log),
-        elasticity_low=-np.exp(log + _Z_90 * doubt),
-        elasticity_high=-np.exp(log - _Z_90 * doubt),
+        fare=np.exp(response.usual[ahead] + panel.middle[market]),
+        elasticity=estimate,
+        elasticity_low=low,
+        elasticity_high=high,
     )
+
+
+def elasticity_interval(log: Floats, error: Floats) -> tuple[Floats, Floats, Floats]:
+    """An elasticity with its 90% interval, from the logarithm of its size and that one's error."""
+    margin = 1.645 * error
+    return -np.exp(log), -np.exp(log + margin), -np.exp(log - margin)

@@ -4,48 +4,42 @@ This is a Poisson model with gamma effects, fitted a term at a time. A term's va
 groups differ by beyond chance, so thin trips and trains borrow from the rest.
 """
 
-from dataclasses import dataclass
-from enum import Enum
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from rm_pipeline.common.arrays import Floats, Ints, ratio
+from rm_pipeline.common.arrays import Floats, Ints, group_sums, ratio
 from rm_pipeline.common.days import WEEK
-from rm_pipeline.models.line.timetable import Timetable
+from rm_pipeline.models.line.collection_points import bands
+from rm_pipeline.models.line.panel import Panel
 
+# A term moves its groups by 2% at least, so that it can grow again, and by 100% at most. A main
+# term is left free, with a variance so large that it pulls nothing.
 _LEAST_VARIANCE, _MOST_VARIANCE, _FREE = 0.02**2, 1.0, 25.0
 _FIRST_VARIANCE = 0.1**2
-
-
-class Axes(Enum):
-    """The axes of the cells that a term is constant along."""
-
-    BY_TRIP, BY_DAY, OVER_THE_SALE = 3, 2, (0, 1)
+_MAIN_TERMS = {"level", "trip", "train", "weekday", "days ahead"}
+SHOCKS = ("week", "date", "date and direction", "departure")
+"""The terms that belong to single dates, and so are no part of the usual demand. Each lies within
+the one before."""
 
 
 @dataclass
 class Term:
-    """One factor for each group of cells."""
+    """One factor for each group of a margin's entries."""
 
-    axes: Axes
     groups: Ints
-    """Broadcasts with the cells."""
-    is_shock: bool
-    """Whether it belongs to single dates, and so is no part of the usual demand."""
+    """In the shape of its margin."""
     variance: float
     factors: Floats
 
-    def values(self) -> Floats:
-        """Broadcasts with the cells."""
-        return self.factors[self.groups]
-
     def update(self, sold: Floats, expected: Floats, learning: bool) -> Floats:
-        """From sales and their fit, summed along `axes`. Returns the change by cell."""
-        groups, size = np.broadcast_to(self.groups, sold.shape).ravel(), len(self.factors)
+        """From a margin of the sales and of their fit. Returns the change in the fit."""
+        groups, size = self.groups.ravel(), len(self.factors)
         count = np.bincount(groups, sold.ravel(), size)
         due = np.bincount(groups, expected.ravel(), size) / self.factors
-        if learning and not self.is_shock and self.variance < _FREE:
+        if learning and self.variance < _FREE:
             weight = 1 / (1 + self.variance * due) ** 2
             excess = weight @ ((count - due) ** 2 - due) / (weight @ due**2 + 1e-12)
             self.variance = float(np.clip(excess, _LEAST_VARIANCE, _MOST_VARIANCE))
@@ -55,91 +49,145 @@ class Term:
 
 
 @dataclass
-class Factors:
-    """All terms, by name."""
+class Margin:
+    """A way to sum the cells, and the terms that need no more than those sums."""
 
     terms: dict[str, Term]
+    rows: Ints | None = None
+    """By itinerary: the row that its cells are added to. With none, each itinerary's are summed."""
+
+    def of(self, cells: Floats) -> Floats:
+        """The sums."""
+        if self.rows is None:
+            return cells.sum(axis=1, keepdims=True)
+        return group_sums(self.rows, cells, int(self.rows.max()) + 1)
+
+    def spread(self, values: Floats) -> Floats:
+        """Values in the shape of the sums, made to broadcast with the cells."""
+        return values if self.rows is None else values[self.rows]
+
+
+@dataclass
+class Factors:
+    """All terms of one panel's demand."""
+
+    margins: list[Margin]
+    run: Ints
+    """By itinerary, counted without a gap."""
     dispersion: float = 1.0
     """The variance of counts over a Poisson's, as parties cause it."""
 
     @classmethod
-    def of(cls, timetable: Timetable, afresh: bool) -> Self:
+    def of(cls, panel: Panel, afresh: bool) -> Self:
         """`afresh` leaves the main terms free. Otherwise they only correct an earlier fit."""
-        days, trips = timetable.days[:, None, None, None], np.arange(timetable.shape[2])[:, None]
-        date, weekday, ahead = days - days.min(), days % WEEK, np.arange(timetable.shape[3])
-        service, direction = (
-            np.arange(len(timetable.trains))[:, None, None],
-            timetable.direction[:, None, None],
-        )
-        band = bands(ahead)
-        parts = {
-            "level": (Axes.BY_TRIP, [0 * date]),
-            "trip": (Axes.BY_TRIP, [direction, trips]),
-            "train": (Axes.BY_TRIP, [service]),
-            "weekday": (Axes.BY_TRIP, [weekday]),
-            "direction and weekday": (Axes.BY_TRIP, [direction, weekday]),
-            "train and weekday": (Axes.BY_TRIP, [service, weekday]),
-            "trip and train": (Axes.BY_TRIP, [trips, service]),
-            "trip and weekday": (Axes.BY_TRIP, [direction, trips, weekday]),
-            "week": (Axes.BY_TRIP, [days // WEEK - days.min() // WEEK]),
-            "date": (Axes.BY_TRIP, [date]),
-            "date and direction": (Axes.BY_TRIP, [date, direction]),
-            "departure": (Axes.BY_TRIP, [date, service]),
-            "days ahead": (Axes.BY_DAY, [ahead]),
-            "weekday and days ahead": (Axes.BY_DAY, [weekday, band]),
-            "train and days ahead": (Axes.BY_DAY, [service, band]),
-            "train, weekday and days ahead": (Axes.BY_DAY, [service, weekday, band // 3]),
-            "trip and days ahead": (Axes.OVER_THE_SALE, [trips, band]),
+        supply, point = panel.supply, np.arange(len(panel.points))
+        band, market = bands(panel.points.starts), supply.market[:, None]
+        day, service, direction = (supply.of_run(n)[:, None] for n in ("day", "service", "direction"))
+        weekday = day % WEEK
+        _, first, run = np.unique(supply.run, return_index=True, return_inverse=True)
+        pair = pd.factorize(supply.points.pairs[supply.market])[0]
+        by_itinerary = {
+            "level": [0 * day],
+            "trip": [market],
+            "train": [service],
+            "weekday": [weekday],
+            "direction and weekday": [direction, weekday],
+            "train and weekday": [service, weekday],
+            "trip and train": [market, service],
+            "trip and weekday": [market, weekday],
+            "week": [day // WEEK],
+            "date": [day],
+            "date and direction": [day, direction],
+            "departure": [day, service],
         }
-        free = {"level", "trip", "train", "weekday", "days ahead"} if afresh else {"level"}
-        shocks, terms = {"week", "date", "date and direction", "departure"}, {}
-        for name, (axes, keys) in parts.items():
-            sizes = [int(key.max(initial=0)) + 1 for key in keys]
-            groups = np.asarray(np.ravel_multi_index(keys, sizes))
-            variance = _FREE if name in free else _FIRST_VARIANCE
-            terms[name] = Term(axes, groups, name in shocks, variance, np.ones(np.prod(sizes)))
-        return cls(terms)
+        by_run_and_point = {
+            "days ahead": [0 * day[first], point],
+            "weekday and days ahead": [weekday[first], band],
+            "train and days ahead": [service[first], band],
+            "train, weekday and days ahead": [service[first], weekday[first], band // 3],
+        }
+        by_pair_and_point = {"trip and days ahead": [np.arange(pair.max() + 1)[:, None], band]}
+        free = _MAIN_TERMS if afresh else {"level"}
 
-    def product(self, shocks: bool | None = None) -> Floats:
-        """Of all terms, or of those that are shocks or are not."""
-        parts = dict.fromkeys(Axes, np.ones(1))
-        for term in self.terms.values():
-            if shocks in (None, term.is_shock):
-                parts[term.axes] = parts[term.axes] * term.values()
-        return parts[Axes.BY_TRIP] * parts[Axes.BY_DAY] * parts[Axes.OVER_THE_SALE]
+        def terms(keys: dict[str, list[Ints]]) -> dict[str, Term]:
+            return {name: _term(each, name in free) for name, each in keys.items()}
+
+        margins = [
+            Margin(terms(by_itinerary)),
+            Margin(terms(by_run_and_point), run),
+            Margin(terms(by_pair_and_point), pair),
+        ]
+        return cls(margins, run)
+
+    @property
+    def terms(self) -> dict[str, Term]:
+        """By name."""
+        return {name: term for margin in self.margins for name, term in margin.terms.items()}
+
+    def usual(self) -> Floats:
+        """By cell: the product of the terms that are no shocks."""
+        product = np.ones(1)
+        for margin in self.margins:
+            values = [t.factors[t.groups] for name, t in margin.terms.items() if name not in SHOCKS]
+            product = product * margin.spread(np.prod(values, axis=0)) if values else product
+        return product
+
+    def shocks(self) -> Floats:
+        """(itineraries, 1): the product of the shocks."""
+        terms = (self.terms[name] for name in SHOCKS)
+        return np.asarray(np.prod([term.factors[term.groups] for term in terms], axis=0))
+
+    def product(self) -> Floats:
+        """By cell: of all terms."""
+        return self.usual() * self.shocks()
+
+    def by_run(self, cells: Floats) -> Floats:
+        """(runs, 1): the sum of each run's cells."""
+        return np.bincount(self.run, cells.sum(axis=1))[:, None]
+
+    def shocks_of_runs(self) -> "Factors":
+        """A model of the shocks alone, started afresh, in which each run is one cell."""
+        first = np.unique(self.run, return_index=True)[1]
+        terms = {
+            name: replace(term, groups=term.groups[first], factors=np.ones_like(term.factors))
+            for name, term in self.terms.items()
+            if name in SHOCKS
+        }
+        return Factors([Margin(terms)], np.arange(len(first)), self.dispersion)
 
     def fit(self, sold: Floats, exposure: Floats, sweeps: int, learning: bool = True) -> None:
         """Go on from where the factors stand. `learning` estimates the variances too."""
-        expected = exposure * self.product()
-        margins = {axes: sold.sum(axes.value, keepdims=True) / self.dispersion for axes in Axes}
+        expected = self.product() * exposure
+        observed = [margin.of(sold) / self.dispersion for margin in self.margins]
         for _ in range(sweeps):
-            for axes in Axes:
-                if not (terms := [term for term in self.terms.values() if term.axes is axes]):
-                    continue
-                before = expected.sum(axes.value, keepdims=True) / self.dispersion
+            for margin, counts in zip(self.margins, observed, strict=True):
+                before = margin.of(expected) / self.dispersion
                 after = before.copy()
-                for term in terms:
-                    after *= term.update(margins[axes], after, learning)
-                expected *= ratio(after, before)
+                for name, term in margin.terms.items():
+                    after *= term.update(counts, after, learning and name not in SHOCKS)
+                expected *= margin.spread(ratio(after, before))
         if learning:
             self.dispersion = max(1.0, float(((sold - expected) ** 2).sum() / max(sold.sum(), 1)))
-            self._measure_shocks(sold, expected / self.product(shocks=True))
+            self._measure_shocks(self.by_run(sold), self.by_run(expected / self.shocks()))
 
-    def _measure_shocks(self, sold: Floats, usual: Floats) -> None:
+    def _measure_shocks(self, count: Floats, due: Floats) -> None:
         """Each shock lies within the one before, so covariances of departures tell them apart."""
-        count, due = (each.sum(axis=(2, 3), keepdims=True) for each in (sold, usual))
-        due *= count.sum() / max(due.sum(), 1e-9)
-        shocks = [term for term in self.terms.values() if term.is_shock]
-        groups = [np.broadcast_to(term.groups, due.shape).ravel() for term in shocks]
-        excess, size = (
-            np.array([*((np.bincount(g, values.ravel()) ** 2).sum() for g in groups), chance])
-            for values, chance in ((count - due, self.dispersion * due.sum()), (due, 0))
-        )
+        due = due * count.sum() / max(due.sum(), 1e-9)
+        groups = [term.groups.ravel() for term in self.shocks_of_runs().terms.values()]
+
+        def squares(values: Floats) -> list[float]:
+            return [(np.bincount(each, values.ravel()) ** 2).sum() for each in groups]
+
+        excess, size = [*squares(count - due), self.dispersion * due.sum()], [*squares(due), 0]
         shared = np.maximum.accumulate(ratio(-np.diff(excess), -np.diff(size)).clip(0))
-        for term, variance in zip(shocks, np.diff(shared, prepend=0), strict=True):
-            term.variance = float(np.clip(variance, _LEAST_VARIANCE, _MOST_VARIANCE))
+        for name, variance in zip(SHOCKS, np.diff(shared, prepend=0), strict=True):
+            self.terms[name].variance = float(np.clip(variance, _LEAST_VARIANCE, _MOST_VARIANCE))
 
 
-def bands(days_ahead: Ints) -> Ints:
-    """Numbers for ever longer runs of days ahead: 0, 1-2, 3-4, 5-7, 8-11 and so on."""
-    return np.asarray(np.floor(2.6 * np.log1p(days_ahead / 2) + 1e-9).astype(np.int64))
+def _term(keys: list[Ints], is_free: bool) -> Term:
+    """A factor for each combination of the keys that occurs."""
+    keys = [key - key.min() for key in keys]
+    combined = np.asarray(np.ravel_multi_index(keys, [key.max() + 1 for key in keys]))
+    groups, distinct = pd.factorize(combined.ravel())
+    variance = _FREE if is_free else _FIRST_VARIANCE
+    return Term(groups.reshape(combined.shape), variance, np.ones(len(distinct)))

@@ -7,7 +7,7 @@ lot. That equation is unbiased however wrong the forecast is, which only makes i
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,8 @@ import scipy
 
 from rm_pipeline.common.arrays import Floats, Ints
 from rm_pipeline.common.days import WEEK
-from rm_pipeline.models.line.timetable import Timetable
-
-Design: TypeAlias = "scipy.sparse.csr_array"
+from rm_pipeline.inventory.supply import Sparse
+from rm_pipeline.models.line.panel import Panel
 
 _KNOTS = 5
 _WEEKEND, _LENGTH, _LATENESS, _CURVATURE, _MOVED, _FIXED = range(_KNOTS, _KNOTS + 6)
@@ -33,6 +32,10 @@ _PRIORS = {
 }
 _PRIOR_MEMBERS, _LEAST_CURVATURE = 6, 0.3
 _ROUNDS, _LONGEST_STEP, _SETTLED = 20, 0.5, 0.002
+# The fit inverts a matrix with a row for each term. Pairs of stops beyond the busiest have too few
+# passengers to move a term of their own, and share one.
+_MOST_PAIRS = 400
+_SATURDAY = 5
 
 
 def tents(days_ahead: Floats | Ints, horizon: int) -> Floats:
@@ -41,65 +44,86 @@ def tents(days_ahead: Floats | Ints, horizon: int) -> Floats:
     return np.maximum(1 - np.abs(np.minimum(place, _KNOTS - 1)[..., None] - np.arange(_KNOTS)), 0)
 
 
-class Cells(NamedTuple):
-    """Single offers. The service -1 is a typical train."""
+class Traits(NamedTuple):
+    """What an elasticity depends on, besides the days ahead and the fare."""
 
+    market: Ints
+    train: Ints
+    """A place in the supply's trains. -1 is a typical one, or one that no longer runs."""
     weekday: Ints
-    direction: Ints
-    service: Ints
-    trip: Ints
-    ahead: Ints | Floats
+    lateness: Floats
+    """The log odds of booking late, less their mean. It tells of the mix of passengers, and so
+    lets one coefficient stand for many trains and weekdays."""
+
+    def take(self, rows: Ints) -> "Traits":
+        """Those of some rows."""
+        return Traits(*(each[rows] for each in self))
+
+
+@dataclass(frozen=True)
+class DemandCurve:
+    """The part of the response that all itineraries share, small enough to send to a worker."""
+
+    usual: Floats
+    """By days ahead: the position of the operator's own fares."""
+    by_day: Floats
+    """By days ahead: the elasticity at that position, which an itinerary's `scale` multiplies."""
+    curvature: float
+    """How fast the log elasticity rises with the position. At 1, demand falls exponentially."""
+
+    def log_share(self, scale: Floats, ahead: Ints, position: Floats) -> Floats:
+        """The log of the bookings at a position over those at the usual one. Arguments broadcast."""
+        rise = np.expm1(self.curvature * (position - self.usual[ahead])) / self.curvature
+        return np.asarray(-scale * self.by_day[ahead] * rise)
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The log elasticity is linear in a fare's position, and has a term for each trip and train."""
+    """The log elasticity is linear in a fare's position, and has a term for each pair of stops and train."""
 
-    timetable: Timetable
+    panel: Panel
     usual: Floats
     """By days ahead: the position of the operator's own fares."""
-    lateness: Floats
-    """(7, services, trips): the log odds of booking late, less their mean. It tells of the mix of
-    passengers, and so lets one coefficient stand for many trains and weekdays."""
+    slot_traits: Traits
+    pair_term: Ints
+    """By market: the place of the term that it shares with its return."""
     mean: Floats
     covariance: Floats
 
     @classmethod
     def of(
-        cls,
-        trials: pd.DataFrame,
-        timetable: Timetable,
-        usual: Floats,
-        lateness: Floats | None = None,
+        cls, trials: pd.DataFrame, panel: Panel, usual: Floats, lateness: Floats | None = None
     ) -> Self:
-        """From rows of `line_trials`, each with the weight that it should have."""
-        line = timetable.line
-        lateness = np.zeros((WEEK, *timetable.serves.shape)) if lateness is None else lateness
-        size = _FIXED + len(line.uses) + len(timetable.trains) + 1
-        prior = cls(timetable, usual, lateness, *_prior(size))
-        direction, trip = line.locate(trials["origin"], trials["station"])
-        known = (trip >= 0) & line.has_points[direction, trip]
-        trials, direction, trip = trials[known], direction[known], trip[known]
+        """From this class's `line_trials`, each with its weight. `lateness` is by slot."""
+        supply, slots = panel.supply, panel.slots
+        lateness = np.zeros(len(slots)) if lateness is None else lateness
+        market = supply.markets_named(trials)
+        trials, market = trials[market >= 0], market[market >= 0]
+        train = supply.inventory.names.find(trials["train"], supply.trains)
+        weekday = trials["weekday"].to_numpy(np.int64) - 1
+        traits = Traits(market, train, weekday, np.append(lateness, 0)[slots.find(train, market, weekday)])
         ahead, sales, expected, relative = (
             trials[name].to_numpy(float)
             for name in ("days_ahead", "sales", "expected", "relative_move")
         )
+        pair_term = _pair_terms(panel, np.bincount(market, expected, len(panel.middle)))
+        prior = cls(
+            panel,
+            usual,
+            Traits(slots.market, slots.train, slots.weekday, lateness),
+            pair_term,
+            *_prior(pair_term.max() + 1 + len(supply.trains) + 1),
+        )
         fare, other = np.log(trials[["fare", "other_fare"]].to_numpy(float).T)
-        service = timetable.services(direction, trials["train"])
-        cells = Cells(trials["weekday"].to_numpy(np.int64) - 1, direction, service, trip, ahead)
-        design = prior._design(cells, (fare + other) / 2 - line.middle[direction, trip])
+        design = prior._design(traits, ahead, (fare + other) / 2 - panel.middle[market])
         return prior._updated(design, (fare - other) / 2, relative, sales, expected)
 
     def _updated(
-        self, design: Design, move: Floats, relative: Floats, sales: Floats, expected: Floats
+        self, design: Sparse, move: Floats, relative: Floats, sales: Floats, expected: Floats
     ) -> Self:
-        """By Gauss-Newton steps, which also learn how far trips and trains differ."""
+        """By Gauss-Newton steps, which also learn how far pairs of stops and trains differ."""
         mean, spread = self.mean.copy(), self.covariance.copy()
-        trains = _FIXED + len(self.timetable.line.uses)
-        groups = (
-            _FIXED + np.unique(self.timetable.line.pairs[self.timetable.line.has_points]),
-            np.arange(trains, len(mean)),
-        )
+        groups = np.split(np.arange(_FIXED, len(mean)), [self._first_train_term - _FIXED])
         moving = scipy.sparse.csr_array(-(move * relative)[:, None]) @ scipy.sparse.eye_array(
             1, len(mean), k=_MOVED
         )
@@ -123,72 +147,81 @@ class Response:
 
     @property
     def moved(self) -> float:
-        """As `Neighbours` takes it."""
+        """Percent of a train's bookings that move when its fare rises 1% against those near it."""
         return max(float(self.mean[_MOVED]), 0)
 
     @cached_property
-    def _elasticities(self) -> Floats:
-        """(7, services, trips, days ahead), at the usual position."""
-        weekday, service, trip = np.indices(self.lateness.shape).reshape(3, -1)
-        ahead = np.arange(len(self.usual))
-        cells = Cells(weekday, self.timetable.direction[service], service, trip, 0 * trip)
-        on_the_day = (self._design(cells) @ self.mean).reshape(*self.lateness.shape, 1)
-        return np.asarray(
-            np.exp(on_the_day + tents(ahead, len(ahead)) @ self.mean[:_KNOTS] - self.mean[0])
-        )
+    def curve(self) -> DemandCurve:
+        """What turns an itinerary's `scale` and a fare into a share of its bookings."""
+        horizon = len(self.usual)
+        by_day = np.exp(tents(np.arange(horizon), horizon) @ self.mean[:_KNOTS] - self.mean[0])
+        return DemandCurve(self.usual, by_day, max(self.mean[_CURVATURE], _LEAST_CURVATURE))
 
-    def log_share(self, days: Ints, position: Floats, ahead: Ints | slice = slice(None)) -> Floats:
-        """The log of the bookings at these positions, over those at the usual one.
+    @cached_property
+    def scale(self) -> Floats:
+        """By itinerary: the elasticity at the usual position on the day of departure."""
+        on_the_day = self._design(self.slot_traits, np.zeros(len(self.panel.slots))) @ self.mean
+        return np.asarray(np.exp(on_the_day)[self.panel.slots.of_itinerary])
 
-        `position` broadcasts with (dates, services, trips, days ahead), the last being `ahead`.
-        """
-        lost = self._elasticities[days % WEEK][..., ahead]
-        return self._along_the_curve(lost, position - self.usual[ahead])
+    def traits(self, itineraries: Ints) -> Traits:
+        """Those of some itineraries."""
+        return self.slot_traits.take(self.panel.slots.of_itinerary[itineraries])
 
-    def log_shares(self, cells: Cells, positions: Floats) -> Floats:
-        """The same for single offers, each with a row of positions."""
-        lost = np.exp(self._design(cells) @ self.mean)
-        return self._along_the_curve(lost[:, None], positions - self._usual(cells)[:, None])
-
-    def log_elasticity(self, cells: Cells, position: Floats | None = None) -> tuple[Floats, Floats]:
-        """With its standard deviation. By default at the usual position."""
-        design = self._design(cells, position)
-        return design @ self.mean, np.sqrt(design.multiply(design @ self.covariance).sum(axis=1))
+    def log_elasticity(
+        self, traits: Traits, ahead: Ints, position: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """With its standard error. By default at the usual position."""
+        fixed, (pair, train) = self._fixed_part(traits, ahead, position), self._own_terms(traits)
+        spread, with_fixed = self.covariance, self.covariance[:, :_FIXED]
+        across = fixed @ with_fixed[:_FIXED] + 2 * (with_fixed[pair] + with_fixed[train])
+        own = spread[pair, pair] + spread[train, train] + 2 * spread[pair, train]
+        estimate = fixed @ self.mean[:_FIXED] + self.mean[pair] + self.mean[train]
+        return estimate, np.sqrt(np.einsum("ij,ij->i", across, fixed) + own)
 
     def overall(self, demand: Floats) -> tuple[float, float]:
-        """The mean booking's elasticity at the usual fares, and the doubt about its logarithm."""
-        week = demand[-WEEK:]
-        date, service, trip, ahead = np.nonzero(week)
-        weekday = self.timetable.days[-WEEK:][date] % WEEK
-        cells = Cells(weekday, self.timetable.direction[service], service, trip, ahead)
-        mean = week[week != 0] / week.sum() @ self._design(cells)
+        """The mean booking's elasticity at the usual fares, and the standard error of its log.
+
+        `demand` is by cell. Its last week is taken, which no sale has yet touched.
+        """
+        supply, middles = self.panel.supply, self.panel.points.middles
+        week = np.flatnonzero(supply.of_run("day") > supply.runs["day"].max() - WEEK)
+        shares = demand[week] / max(demand[week].sum(), 1e-9)
+        mean = shares.sum(axis=1) @ self._design(self.traits(week), 0 * week)
+        mean[:_KNOTS] = shares.sum(axis=0) @ tents(middles, len(self.usual))
         return float(np.exp(mean @ self.mean)), float(np.sqrt(mean @ self.covariance @ mean))
 
-    def _along_the_curve(self, lost: Floats, move: Floats) -> Floats:
-        curvature = max(self.mean[_CURVATURE], _LEAST_CURVATURE)
-        return np.asarray(-lost * np.expm1(curvature * move) / curvature)
+    @property
+    def _first_train_term(self) -> int:
+        return int(self.pair_term.max()) + 1
 
-    def _usual(self, cells: Cells) -> Floats:
-        return np.asarray(np.interp(cells.ahead, np.arange(len(self.usual)), self.usual))
+    def _own_terms(self, traits: Traits) -> tuple[Ints, Ints]:
+        """The terms of each row's pair of stops and train. The last is for trains that are gone."""
+        train = np.where(traits.train < 0, len(self.mean) - 1, self._first_train_term + traits.train)
+        return self.pair_term[traits.market], train
 
-    def _design(self, cells: Cells, position: Floats | None = None) -> Design:
-        """The last column stands for all trains that the timetable no longer has."""
-        line, services = self.timetable.line, len(self.timetable.trains) + 1
-        weekday, direction, service, trip, ahead = cells
-        fixed = [
-            tents(ahead, line.horizon),
-            weekday >= 5,
-            line.middle[direction, trip] - line.middle[line.has_points].mean(),
-            self.lateness[weekday, service, trip] * (service >= 0),
-            0 * ahead if position is None else position - self._usual(cells),
-            0 * ahead,
-        ]
-        blocks = [
-            scipy.sparse.csr_array(np.column_stack(fixed)),
-            scipy.sparse.eye_array(len(line.uses), format="csr")[line.pairs[direction, trip]],
-            scipy.sparse.eye_array(services, format="csr")[service % services],
-        ]
-        return scipy.sparse.hstack(blocks, format="csr")
+    def _fixed_part(self, traits: Traits, ahead: Floats | Ints, position: Floats | None) -> Floats:
+        usual, middle = np.interp(ahead, np.arange(len(self.usual)), self.usual), self.panel.middle
+        columns = np.zeros((len(ahead), _FIXED))
+        columns[:, :_KNOTS] = tents(ahead, len(self.usual))
+        columns[:, _WEEKEND] = traits.weekday >= _SATURDAY
+        columns[:, _LENGTH] = middle[traits.market] - middle.mean()
+        columns[:, _LATENESS] = traits.lateness
+        columns[:, _CURVATURE] = 0 if position is None else position - usual
+        return columns
+
+    def _design(self, traits: Traits, ahead: Floats | Ints, position: Floats | None = None) -> Sparse:
+        """The matrix whose product with the coefficients is each row's log elasticity."""
+        one_of = scipy.sparse.eye_array(len(self.mean), format="csr")
+        fixed = scipy.sparse.csr_array(self._fixed_part(traits, ahead, position)) @ one_of[:_FIXED]
+        pair, train = self._own_terms(traits)
+        return fixed + one_of[pair] + one_of[train]
+
+
+def _pair_terms(panel: Panel, tried: Floats) -> Ints:
+    """By market: the place of its term. `tried` has the passengers in each market's trials."""
+    pair = panel.supply.points.pairs
+    rank = np.argsort(np.argsort(-np.bincount(pair, tried), kind="stable"))
+    return np.asarray(_FIXED + np.minimum(rank, _MOST_PAIRS)[pair])
 
 
 def _prior(size: int) -> tuple[Floats, Floats]:

@@ -1,0 +1,199 @@
+"""Make runs of the services that the sales show, and warn of what the operator should confirm."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from rm_pipeline.common.arrays import Floats, Ints, totals
+from rm_pipeline.common.days import WEEK, as_date
+from rm_pipeline.common.wording import shown
+from rm_pipeline.errors import InputError
+from rm_pipeline.inventory.inferred.calendar import Calendar
+from rm_pipeline.inventory.inferred.calls import Halts, Working, halts_of, passengers_between
+from rm_pipeline.inventory.inferred.directions import (
+    directions_of,
+    in_order_of_travel,
+    stated_direction,
+)
+from rm_pipeline.inventory.line import Line
+from rm_pipeline.inventory.runs import SALES, Call, Pattern, Run
+from rm_pipeline.inventory.sales import Sales
+from rm_pipeline.inventory.trains import Train
+
+# A railway renumbers now and then. With more names than this for each train of its busiest date,
+# the column holds something that changes from day to day.
+_MOST_NAMES_A_TRAIN, _FEW_NAMES = 12, 40
+# In minutes. A train's next number leaves within this time of its last call under the old one.
+_LONGEST_LEG = 360
+
+
+@dataclass(frozen=True, eq=False)
+class _Service:
+    """One train in one direction."""
+
+    train: str
+    direction: int
+    stated: Train
+    """What the operator says of it. Stops that are stated for the other direction are left out."""
+    halts: Halts
+    working: Working
+    calendar: Calendar | None = None
+
+
+def sold_runs(sales: Sales, line: Line, days: range) -> tuple[list[Run], list[str]]:
+    """The runs that set out on these days. All of the sales inform them, also of other days."""
+    rows = sales.rows
+    rows = rows[rows["cancelled_days_ahead"].isna() | (rows["day"] < sales.cutoff)]
+    _require_lasting_names(rows)
+    stated = {sales.names.train(name): train for name, train in line.trains.items()}
+    services = list(_services(rows, line, stated))
+    services = _with_calendars(services, days, sales.cutoff)
+    runs = [run for each in services for run in _runs(each, line, days, sales.cutoff)]
+    return runs, [*_ending_notes(services, sales.cutoff), *_renumbering_notes(services, line)]
+
+
+def _require_lasting_names(rows: pd.DataFrame) -> None:
+    names, busiest = rows["train"].nunique(), rows.groupby("day")["train"].nunique().max()
+    if names > _FEW_NAMES and names > _MOST_NAMES_A_TRAIN * busiest:
+        raise InputError(
+            f"The sales name {names:,} trains, though few run on any one date. The column `train` "
+            "must hold a name that is the same from day to day."
+        )
+
+
+def _services(rows: pd.DataFrame, line: Line, stated: dict[str, Train]) -> Iterator[_Service]:
+    geography, stop_count = line.geography, len(line.geography.stops)
+    stops_of = {name: geography.find(train.stops) for name, train in stated.items() if train.stops}
+    no_stops, direction = np.empty(0, dtype=np.int64), np.full(len(rows), -1)
+    for train, at in rows.groupby("train").indices.items():
+        direction[at] = directions_of(rows.iloc[at], geography, stops_of.get(train, no_stops))
+    everyone = [passengers_between(rows[direction == way], stop_count) for way in (0, 1)]
+    defined = {(name, stated_direction(stops, geography)) for name, stops in stops_of.items()}
+    groups = rows.groupby(["train", direction]).indices
+    for train, way in sorted(defined | {(train, int(way)) for train, way in groups if way >= 0}):
+        sold, own = rows.iloc[groups.get((train, way), [])], stated.get(train, Train())
+        halts = halts_of(sold, everyone[way] - passengers_between(sold, stop_count))
+        stops = np.flatnonzero(halts.boards | halts.alights)
+        if (train, way) in defined:
+            is_stated = np.isin(np.arange(stop_count), stops_of[train])
+            halts = Halts(halts.boards | is_stated, halts.alights | is_stated)
+            stops = _with_former_stops(stops_of[train], stops, sold, geography.precedes[way])
+        else:
+            own, stops = replace(own, stops=()), in_order_of_travel(stops, sold, geography.precedes[way])
+        if len(stops) > 1:
+            yield _Service(train, way, own, halts, Working.of(stops, sold))
+
+
+def _with_former_stops(stated: Ints, sold_at: Ints, sold: pd.DataFrame, usual: np.ndarray) -> Ints:
+    """Runs that have left called where they sold, though the train may no longer."""
+    along = pd.DataFrame({"origin": stated[:-1], "destination": stated[1:]})
+    rides = pd.concat([sold[["origin", "destination"]], along])
+    order = in_order_of_travel(np.union1d(stated, sold_at), rides, usual)
+    order[np.isin(order, stated)] = stated
+    return order
+
+
+def _with_calendars(services: Sequence[_Service], days: range, cutoff: int) -> list[_Service]:
+    if not services:
+        return []
+    sold = pd.concat(each.working.sold[["service_day", "days_ahead"]] for each in services)
+    first, last = min([days[0], *sold["service_day"]]), max([days[-1], *sold["service_day"]])
+    dates, furthest = np.arange(first, last + 1), int(max(sold["days_ahead"].tolist(), default=0))
+
+    def booked(service: _Service) -> Floats:
+        rows = service.working.sold
+        cells = rows["service_day"].to_numpy() - first, rows["days_ahead"].to_numpy()
+        return totals(cells, rows["passengers"].to_numpy(), (len(dates), furthest + 1))
+
+    line, selling = np.zeros((len(dates), furthest + 1)), np.zeros(len(dates))
+    for own in map(booked, services):
+        line += own
+        selling += own.any(axis=1)
+    calendars = [
+        Calendar.of(dates, cutoff, booked(each), line, max(selling.max(), 1)) for each in services
+    ]
+    pairs = list(zip(services, calendars, strict=True))
+    return [replace(each, calendar=_inheriting(each, own, pairs)) for each, own in pairs]
+
+
+def _inheriting(
+    service: _Service, own: Calendar, everyone: Sequence[tuple[_Service, Calendar]]
+) -> Calendar:
+    """A service that begins as another ends replaces it: of several, the nearest in time."""
+    replaced = [
+        (np.nan_to_num(abs(other.working.elapsed[0] - service.working.elapsed[0])), at)
+        for at, (other, calendar) in enumerate(everyone)
+        if other.direction == service.direction
+        and calendar.has_ended
+        and 0 < own.first_day - calendar.last_day <= WEEK
+        and np.count_nonzero(own.sold) > 1
+    ]
+    return own.replacing(everyone[min(replaced)[1]][1]) if replaced else own
+
+
+def _runs(service: _Service, line: Line, days: range, cutoff: int) -> Iterator[Run]:
+    """What the operator states of its stops and weekdays holds for the runs still on sale."""
+    assert service.calendar is not None
+    working, stated, dates = service.working, service.stated, service.calendar.days
+    runs, on_sale = service.calendar.runs(), dates + working.days_later[-2] >= cutoff
+    if stated.weekdays is not None:
+        runs = np.where(on_sale, np.isin(dates % WEEK + 1, stated.weekdays), runs)
+    runs &= (dates >= days.start) & (dates < days.stop)
+    is_called = working.calls_by_weekday()[dates % WEEK]
+    if stated.stops:
+        is_called[on_sale] = np.isin(working.stops, line.geography.find(stated.stops))
+    every_call = working.calls_on(dates[runs], service.train, service.halts)
+    for day, calls, called in zip(dates[runs].tolist(), every_call, is_called[runs], strict=True):
+        if called.sum() > 1:
+            days_later, pattern = _chain(tuple(c for c, is_ in zip(calls, called, strict=True) if is_))
+            yield Run(day + days_later, service.train, service.direction, pattern, SALES)
+
+
+@cache
+def _chain(calls: tuple[Call, ...]) -> tuple[int, Pattern]:
+    """A run that skips its stops before midnight sets out on the next day."""
+    later = calls[0].days_later
+    return later, Pattern.chain([call._replace(days_later=call.days_later - later) for call in calls])
+
+
+def _ending_notes(services: Sequence[_Service], cutoff: int) -> Iterator[str]:
+    ends = [
+        f"{shown(each.train)} after {as_date(each.calendar.last_day)}"
+        for each in services
+        if each.calendar
+        and each.calendar.has_ended
+        and each.calendar.last_day >= cutoff - WEEK
+        and each.stated.weekdays is None
+    ]
+    if ends:
+        yield (
+            f"Some trains have no sale where they should have many, and are taken to run no "
+            f"more: {', '.join(ends[:8])}{' and others' * (len(ends) > 8)}. If one does, give its "
+            "weekdays in line.trains. If it has a new number, give that as also_called."
+        )
+
+
+def _renumbering_notes(services: Sequence[_Service], line: Line) -> Iterator[str]:
+    """A train that carries passengers past a stop but takes none on may have another number there."""
+    for first in services:
+        sold, stops = first.working.sold, first.working.stops.tolist()
+        if sold.empty or (last_boarded := int(sold["call"].max())) >= len(stops) - 2:
+            continue
+        for second in services:
+            onward = second.working.stops.tolist()
+            gap = second.working.elapsed[0] - first.working.elapsed[last_boarded]
+            if (
+                second.direction == first.direction
+                and onward[0] == stops[last_boarded + 1]
+                and stops[-1] in onward
+                and not gap % 1440 > _LONGEST_LEG
+            ):
+                yield (
+                    f"Train {shown(first.train)} carries passengers beyond "
+                    f"{line.geography.stops[onward[0]]}, where it takes none on and train "
+                    f"{shown(second.train)} sets out. If they share their seats, those are sold "
+                    f'twice: add also_called = ["{second.train}"] to [line.trains.{first.train}].'
+                )
