@@ -1,6 +1,6 @@
 """The chosen routes of a GTFS feed, and the geography that their trips trace."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +13,10 @@ from rm_pipeline.common.arrays import Bools, Ints
 from rm_pipeline.common.days import WEEK
 from rm_pipeline.common.names import fold, without_padding
 from rm_pipeline.inventory.geography import AMBIGUOUS, Geography
+from rm_pipeline.inventory.runs import transitive_closure
 
-# A feed that is cut at a date keeps a few services from before it. It is taken to cover the
-# dates from the first on which it has this share of the trips of its median date.
+# A feed that is cut at a date keeps a few services from before it. A date with under this share
+# of the usual trips is taken for one of those.
 _COVERING_SHARE = 0.5
 
 
@@ -62,7 +63,7 @@ class Feed:
     stations: Sequence[Station]
     trips: Sequence[Trip]
     dates: Mapping[str, Ints]
-    """The days on which each calendar is active."""
+    """The days on which each calendar is active, in order."""
     other_numbers: frozenset[str] = frozenset()
     """The trains of the routes that were not chosen."""
     notes: Sequence[str] = ()
@@ -76,12 +77,18 @@ class Feed:
     @cached_property
     def covered_days(self) -> range:
         """The dates of which the feed gives the whole timetable."""
-        days, trips = np.unique(
-            np.concatenate([self.dates[trip.calendar] for trip in self.trips]), return_counts=True
-        )
-        first = days[trips >= _COVERING_SHARE * np.median(trips)][0]
-        # A thin weekend just before that date belongs to the timetable too.
-        return range(days[days > first - WEEK][0], days[-1] + 1)
+        calendars = Counter(trip.calendar for trip in self.trips)
+        start = min(int(self.dates[name][0]) for name in calendars)
+        stop = max(int(self.dates[name][-1]) for name in calendars) + 1
+        trips = np.zeros(stop - start + WEEK)
+        for name, count in calendars.items():
+            trips[self.dates[name] - start] += count
+        first_busy = np.argmax(trips >= _COVERING_SHARE * np.median(trips[trips > 0]))
+        # Around that date, the same weekday a week later tells a thin weekend from a cut.
+        days = np.flatnonzero(trips)
+        days = days[days > first_busy - WEEK]
+        whole = days[trips[days] >= _COVERING_SHARE * trips[days + WEEK]]
+        return range(start + int(whole[0]), stop)
 
     @cached_property
     def directions(self) -> dict[tuple[int, ...], int]:
@@ -101,30 +108,44 @@ class Feed:
                     found[stops] = int(agreement < 0)
                     (onward.T if found[stops] else onward)[pairs] += 1
             if len(found) == count:  # the rest share no pair of stops with those
-                found[waiting[0]] = 0
-                onward[_ordered_pairs(waiting[0])] += 1
+                stops, direction = _continuing(waiting, found)
+                found[stops] = direction
+                (onward.T if direction else onward)[_ordered_pairs(stops)] += 1
             waiting = [stops for stops in waiting if stops not in found]
         return found
 
     def geography(self, spelt: Iterable[str] = ()) -> Geography:
         """The stations by id, code and name. Outputs spell each as `spelt` first does."""
         spellings = self._spellings()
-        names = [(each.codes or each.ids)[0] for each in self.stations]
+        # A code is of no use if it is also another station's code or id.
+        names = [
+            next((code for code in each.codes if spellings[fold(code)] == stop), each.ids[0])
+            for stop, each in enumerate(self.stations)
+        ]
         for name in reversed(list(spelt)):
             if (stop := spellings.get(fold(name), spellings.get(without_padding(name), -1))) >= 0:
                 names[stop] = name
-        precedes: Bools = np.zeros((2, len(names), len(names)), dtype=bool)
-        for stops, direction in self.directions.items():
-            precedes[direction][_ordered_pairs(stops)] = True
         longest = next(iter(self.directions))
         onward, back = (f"to {names[stop]}" for stop in (longest[-1], longest[0]))
         return Geography(
             stops=pd.Index(names, dtype=str),
             spellings=spellings,
-            precedes=precedes,
+            precedes=self._precedes(),
             directions=(onward, back if back != onward else f"{back}, the other way round"),
             described_as="the chosen routes of line.timetable",
         )
+
+    def _precedes(self) -> Bools:
+        """The order of each trip's stops, and what follows from those orders without contradiction.
+
+        No single trip need join the two ends of a train that is listed in sections.
+        """
+        stated = np.zeros((2, len(self.stations), len(self.stations)), dtype=bool)
+        for stops, direction in self.directions.items():
+            stated[direction][_ordered_pairs(stops)] = True
+        implied = np.array([transitive_closure(each) for each in stated])
+        contradicted = implied.transpose(0, 2, 1) | stated[::-1]
+        return np.asarray(stated | (implied & ~contradicted))
 
     def _longest_first(self, stops: tuple[int, ...]) -> tuple[int, list[str]]:
         return -len(stops), [self.stations[stop].ids[0] for stop in stops]
@@ -145,6 +166,17 @@ class Feed:
                     stops[name].add(stop)
             spellings |= {n: min(s) if len(s) == 1 else AMBIGUOUS for n, s in stops.items()}
         return spellings
+
+
+def _continuing(
+    waiting: Sequence[tuple[int, ...]], found: Mapping[tuple[int, ...], int]
+) -> tuple[tuple[int, ...], int]:
+    """The first waiting sequence that joins a found one end to end, with that one's direction."""
+    for stops in waiting:
+        for other, direction in found.items():
+            if stops[0] == other[-1] or stops[-1] == other[0]:
+                return stops, direction
+    return waiting[0], 0
 
 
 def _ordered_pairs(stops: tuple[int, ...]) -> tuple[Ints, Ints]:

@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, time, timedelta
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -27,11 +28,27 @@ LONGEST_RUN_DAYS = 8
 _HALT, _LAYOVER = 45, 360
 
 
+class _Timing(NamedTuple):
+    """A trip's calls on one date."""
+
+    calls: tuple[Call, ...]
+    minutes: tuple[int, ...]
+    """When it leaves each, in UTC from the start of the date on which it sets out.
+
+    Local times cannot order calls: they go back at a zone's border, and when the clocks do.
+    """
+
+
 class _DatedTrip(NamedTuple):
     day: int
     """The local date on which it sets out."""
     direction: int
-    calls: tuple[Call, ...]
+    timing: _Timing
+
+    @property
+    def sets_out(self) -> int:
+        """In minutes, on one clock for all dates and zones."""
+        return MINUTES_A_DAY * self.day + self.timing.minutes[0]
 
 
 def runs_of(feed: Feed, names: TrainNames, days: range) -> tuple[list[Run], list[str]]:
@@ -46,7 +63,7 @@ def runs_of(feed: Feed, names: TrainNames, days: range) -> tuple[list[Run], list
             if departures[first.day, first.direction] > 1:
                 clashing.append(f"{train} on {as_date(first.day)}")
                 continue
-            parts = tuple((each.day - first.day, each.calls) for each in (first, *others))
+            parts = tuple((each.day - first.day, each.timing) for each in (first, *others))
             runs.append(Run(first.day, train, first.direction, pattern_of(parts), FEED))
     note = (
         "line.timetable has several trains under one number, date and direction: "
@@ -64,12 +81,12 @@ def _dated_trips(feed: Feed, names: TrainNames, days: range) -> dict[str, list[_
     found = defaultdict(list)
     for trip in feed.trips:
         active, direction = feed.dates[trip.calendar], feed.directions[trip.stops]
-        timed: dict[int, tuple[int, tuple[Call, ...]]] = {}
+        timed: dict[int, tuple[int, _Timing]] = {}
         for day in active[(active >= near.start) & (active < near.stop)].tolist():
             if like[day] not in timed:
-                timed[like[day]] = _local_calls(feed, trip, day)
-            sets_out, calls = timed[like[day]]
-            found[names.train(trip.number)].append(_DatedTrip(day + sets_out, direction, calls))
+                timed[like[day]] = _timing(feed, trip, day)
+            sets_out, timing = timed[like[day]]
+            found[names.train(trip.number)].append(_DatedTrip(day + sets_out, direction, timing))
     return found
 
 
@@ -90,16 +107,37 @@ def _days_with_the_same_clocks(days: range, zones: Sequence[ZoneInfo]) -> dict[i
     }
 
 
-def _local_calls(feed: Feed, trip: Trip, day: int) -> tuple[int, tuple[Call, ...]]:
+def _moments(feed: Feed, trip: Trip, day: int) -> list[datetime]:
+    """When a trip leaves each stop, in that stop's zone.
+
+    GTFS counts from twelve hours before noon, which is an hour off midnight on the day when the
+    clocks change. A train of the small hours must not slip to another date by that, where it would
+    clash with that date's run, so such a one is counted from midnight.
+    """
+
+    def counted_from(start: datetime) -> list[datetime]:
+        return [
+            (start + timedelta(seconds=each.seconds)).astimezone(
+                ZoneInfo(feed.stations[each.stop].timezone or trip.timezone)
+            )
+            for each in trip.stop_times
+        ]
+
+    midnight, noon = (
+        datetime.combine(as_date(day), time(hour), ZoneInfo(trip.timezone)).astimezone(UTC)
+        for hour in (0, 12)
+    )
+    moments = counted_from(start := noon - timedelta(hours=12))
+    if start != midnight and moments[0] < noon:
+        on_the_old_clock = counted_from(midnight)
+        if on_the_old_clock[0].date() != moments[0].date():
+            return on_the_old_clock
+    return moments
+
+
+def _timing(feed: Feed, trip: Trip, day: int) -> tuple[int, _Timing]:
     """The days from the feed's date to the local one on which the trip sets out, and its calls."""
-    noon = datetime.combine(as_date(day), time(12), ZoneInfo(trip.timezone))
-    origin = noon.astimezone(UTC) - timedelta(hours=12)
-    moments = [
-        (origin + timedelta(seconds=each.seconds)).astimezone(
-            ZoneInfo(feed.stations[each.stop].timezone or trip.timezone)
-        )
-        for each in trip.stop_times
-    ]
+    moments = _moments(feed, trip, day)
     first_date = moments[0].date()
     calls = tuple(
         Call(
@@ -112,19 +150,21 @@ def _local_calls(feed: Feed, trip: Trip, day: int) -> tuple[int, tuple[Call, ...
         )
         for each, moment in zip(trip.stop_times, moments, strict=True)
     )
-    return (first_date - noon.date()).days, calls
+    start = datetime.combine(first_date, time(0), UTC)
+    minutes = tuple((moment - start) // timedelta(minutes=1) for moment in moments)
+    return (first_date - as_date(day)).days, _Timing(calls, minutes)
 
 
 def _one_train_each(trips: list[_DatedTrip]) -> Iterator[list[_DatedTrip]]:
     """Group one number's trips by the physical train. Each group begins with its earliest trip."""
     relation = cache(_relation)
     groups: list[list[_DatedTrip]] = []
-    for trip in sorted(trips, key=lambda each: (each.day, each.calls[0].elapsed, -len(each.calls))):
+    for trip in sorted(trips, key=lambda each: (each.sets_out, -len(each.timing.calls))):
         while groups and groups[0][0].day < trip.day - LONGEST_RUN_DAYS:
             yield groups.pop(0)
         meeting, apart = [], []
         for group in groups:
-            relations = {relation(each.calls, trip.calls, trip.day - each.day) for each in group}
+            relations = {relation(each.timing, trip.timing, trip.day - each.day) for each in group}
             same_departure = (group[0].day, group[0].direction) == (trip.day, trip.direction)
             if "meet" in relations:
                 meeting.append(group)
@@ -138,39 +178,54 @@ def _one_train_each(trips: list[_DatedTrip]) -> Iterator[list[_DatedTrip]]:
     yield from groups
 
 
-def _relation(first: tuple[Call, ...], second: tuple[Call, ...], days_between: int) -> str:
+def _relation(first: _Timing, second: _Timing, days_between: int) -> str:
     """`apart` with no stop in common, `meet` if they are one train there, and else `differ`."""
-    passes = {call.stop: call.elapsed - MINUTES_A_DAY * days_between for call in first}
-    gaps = [call.elapsed - passes[call.stop] for call in second if call.stop in passes]
+    first_stops, second_stops = ([call.stop for call in each.calls] for each in (first, second))
+    passes = dict(zip(first_stops, first.minutes, strict=True))
+    gaps = [
+        MINUTES_A_DAY * days_between + minute - passes[stop]
+        for stop, minute in zip(second_stops, second.minutes, strict=True)
+        if stop in passes
+    ]
     if not gaps:
         return "apart"
-    continues = len(gaps) == 1 and first[-1].stop == second[0].stop and 0 <= gaps[0] <= _LAYOVER
-    shared = [call.stop for call in second if call.stop in passes]
-    same_way = shared == [call.stop for call in first if call.stop in shared]
+    continues = len(gaps) == 1 and first_stops[-1] == second_stops[0] and 0 <= gaps[0] <= _LAYOVER
+    shared = [stop for stop in second_stops if stop in passes]
+    same_way = shared == [stop for stop in first_stops if stop in shared]
     return "meet" if continues or (same_way and min(map(abs, gaps)) <= _HALT) else "differ"
 
 
-def _merged(parts: tuple[tuple[int, tuple[Call, ...]], ...]) -> Pattern:
+class _Listing(NamedTuple):
+    """What one of a run's trips says of a call."""
+
+    call: Call
+    minute: int
+    goes_on: bool
+
+
+def _merged(parts: tuple[tuple[int, _Timing], ...]) -> Pattern:
     """One pattern from a run's trips, each with the days by which it sets out after the first."""
     if len(parts) == 1:
-        return Pattern.chain(parts[0][1])
-    calls: dict[tuple[int, int], Call] = {}
-    paths = []
-    for days, own in parts:
-        visits: Counter[int] = Counter()
-        paths.append([])
-        for call in own:
-            visits[call.stop] += 1
-            paths[-1].append(visit := (call.stop, visits[call.stop]))
-            call = call._replace(days_later=call.days_later + days)
-            met = calls.get(visit, call)
-            # A trip that ends here has only an arrival, so the one that goes on gives the time.
-            leaving = met if met.boards or not call.boards else call
-            calls[visit] = leaving._replace(alights=met.alights or call.alights)
-    visits_in_order = sorted(calls, key=lambda visit: calls[visit].elapsed)
-    place = {visit: at for at, visit in enumerate(visits_in_order)}
-    leads_to = np.zeros((len(place),) * 2, dtype=bool)
-    for path in paths:
-        places = [place[visit] for visit in path]
-        leads_to[places[:-1], places[1:]] = True
-    return Pattern.linking([calls[visit] for visit in visits_in_order], leads_to)
+        return Pattern.chain(parts[0][1].calls)
+    # A visit is a stop, and how many times the trip has been there.
+    listings: dict[tuple[int, int], list[_Listing]] = defaultdict(list)
+    steps = []
+    for days, (calls, minutes) in parts:
+        path = []
+        for at, (call, minute) in enumerate(zip(calls, minutes, strict=True)):
+            path.append((call.stop, sum(each.stop == call.stop for each in calls[:at])))
+            dated = call._replace(days_later=call.days_later + days)
+            goes_on = at < len(calls) - 1
+            listings[path[-1]].append(_Listing(dated, MINUTES_A_DAY * days + minute, goes_on))
+        steps += pairwise(path)
+    visits = sorted(listings, key=lambda visit: min(each.minute for each in listings[visit]))
+    leads_to = np.zeros((len(visits),) * 2, dtype=bool)
+    for earlier, later in steps:
+        leads_to[visits.index(earlier), visits.index(later)] = True
+    return Pattern.linking([_one_call(listings[visit]) for visit in visits], leads_to)
+
+
+def _one_call(listings: Sequence[_Listing]) -> Call:
+    """A trip that ends here has only an arrival, so one that goes on gives the time and number."""
+    leaving = max(listings, key=lambda each: (each.call.boards, each.goes_on)).call
+    return leaving._replace(alights=any(each.call.alights for each in listings))

@@ -4,6 +4,8 @@ import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import TypeAlias
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -12,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Ints
-from rm_pipeline.common.days import WEEK, day_numbers
+from rm_pipeline.common.days import WEEK, day_number, day_numbers
 from rm_pipeline.common.names import fold
 from rm_pipeline.common.wording import counted, listed, shown
 from rm_pipeline.errors import InputError
@@ -26,6 +28,8 @@ _WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 _NOT_ALLOWED, _ADDED, _REMOVED = "1", "1", "2"
 # A national feed's stop times do not fit in memory, so they are filtered a piece at a time.
 _ROWS_AT_ONCE = 200_000
+# Feeds write "until further notice" as a date up to the year 9999. No sale lies outside these days.
+_EARLIEST, _LATEST = day_number(date(1990, 1, 1)), day_number(date(2099, 12, 31))
 
 
 def read_feed(path: Path, routes: Sequence[str] = ()) -> Feed:
@@ -39,6 +43,11 @@ def read_feed(path: Path, routes: Sequence[str] = ()) -> Feed:
         raise InputError(
             f"line.timetable names {path}, which is no whole zip file. Give a GTFS feed, zipped or "
             "as a folder."
+        ) from None
+    except (OSError, RuntimeError) as error:  # zipfile's for a password, or an unknown compression
+        raise InputError(
+            f"line.timetable names {path}, which cannot be read: {error}. Give the feed as a "
+            "folder of readable files."
         ) from None
 
 
@@ -65,19 +74,14 @@ def _feed(folder: Folder, wanted: Sequence[str]) -> Feed:
     stations, station_of = _stations(folder, times["stop_id"].unique())
     dates = _dates(folder, set(trips["service_id"]))
 
-    rows = zip(
-        times["stop_id"].map(station_of),
-        times["seconds"],
-        times["pickup_type"] != _NOT_ALLOWED,
-        times["drop_off_type"] != _NOT_ALLOWED,
-        strict=True,
-    )
-    stop_times, places = list(map(StopTime._make, rows)), times.groupby("trip_id").indices
+    calls = _calls(times, station_of)
+    if short := [trip for trip in trips["trip_id"] if len(calls.get(trip, ())) < 2]:
+        notes.append(_left_out("call at fewer than two stations", short))
     zone_of = routes["timezone"].to_dict()
     found = [
-        Trip(number, calendar, zone_of[route], tuple(stop_times[at] for at in places[trip]))
+        Trip(number, calendar, zone_of[route], tuple(calls[trip]))
         for route, calendar, trip, number in trips.itertuples(index=False)
-        if len(places.get(trip, ())) > 1 and len(dates[calendar])
+        if len(calls.get(trip, ())) > 1 and len(dates[calendar])
     ]
     if not found:
         raise InputError(
@@ -95,7 +99,8 @@ def _chosen_routes(folder: Folder, wanted: Sequence[str]) -> pd.DataFrame:
     is_rail, folded = routes["route_type"].isin(_RAIL), routes[names].map(fold)
     chosen = is_rail & (not wanted)
     for name in wanted:
-        if not (named := folded.eq(fold(name)).any(axis=1)).any():
+        named = (folded.eq(fold(name)) & folded.ne("")).any(axis=1)
+        if not named.any():
             known = routes["route_long_name"].mask(lambda n: n == "", routes["route_short_name"])
             raise InputError(
                 f"it has no route {shown(name)}. Set line.routes to some of "
@@ -121,15 +126,17 @@ def _priceable(folder: Folder, trips: pd.DataFrame) -> tuple[pd.DataFrame, list[
         "repeat through frequencies.txt": trips["trip_id"].isin(repeating),
     }
     notes = [
-        f"Trips of line.timetable that {fault} get no offers: {listed(trips['trip_id'][found], 5)}."
-        for fault, found in faults.items()
-        if found.any()
+        _left_out(fault, trips["trip_id"][found]) for fault, found in faults.items() if found.any()
     ]
     return trips[~np.any(list(faults.values()), axis=0)], notes
 
 
+def _left_out(fault: str, trip_ids: Collection[str]) -> str:
+    return f"Trips of line.timetable that {fault} get no offers: {listed(trip_ids, 5)}."
+
+
 def _stop_times(folder: Folder, trip_ids: pd.Series) -> pd.DataFrame:
-    """In order within each trip, with `seconds`. A call without a time lies evenly between others."""
+    """In order within each trip, with `seconds`. An untimed call lies evenly between others."""
     times = _table(
         folder,
         "stop_times",
@@ -140,6 +147,15 @@ def _stop_times(folder: Folder, trip_ids: pd.Series) -> pd.DataFrame:
     sequence = pd.to_numeric(times["stop_sequence"], errors="coerce")
     _require(sequence.notna(), times["stop_sequence"], "stop_times.txt", "a stop_sequence")
     times = times.assign(sequence=sequence).sort_values(["trip_id", "sequence"], ignore_index=True)
+    distinct = times.drop_duplicates(["trip_id", "sequence", "stop_id"])
+    if (twice := distinct["trip_id"][distinct.duplicated(["trip_id", "sequence"])]).size:
+        raise InputError(
+            f"the trip {listed(twice.unique(), 5)} has two stops with one stop_sequence, so their "
+            "order is unknown. Give each its own."
+        )
+    for column in ("pickup_type", "drop_off_type"):
+        known = times[column].isin(["", "0", "1", "2", "3"])
+        _require(known, times[column], "stop_times.txt", f"a {column} from 0 to 3")
     text = times["departure_time"].mask(times["departure_time"] == "", times["arrival_time"])
     clock = text.str.extract(r"^([0-9]{1,3}):([0-5][0-9])(?::([0-5][0-9]))?$").astype(float)
     seconds = 3600 * clock[0] + 60 * clock[1] + clock[2].fillna(0)
@@ -155,6 +171,20 @@ def _stop_times(folder: Folder, trip_ids: pd.Series) -> pd.DataFrame:
             "after midnight as 24:10:00 and so on."
         )
     return times.assign(seconds=seconds.round().astype(int))
+
+
+def _calls(times: pd.DataFrame, station_of: dict[str, int]) -> dict[str, list[StopTime]]:
+    """By `trip_id`. A move between two platforms of a station is one call, and no leg."""
+    calls: dict[str, list[StopTime]] = {}
+    columns = ["trip_id", "stop_id", "seconds", "pickup_type", "drop_off_type"]
+    for trip, stop, seconds, pickup, drop_off in times[columns].to_numpy().tolist():
+        own, station = calls.setdefault(trip, []), station_of[stop]
+        boards, alights = pickup != _NOT_ALLOWED, drop_off != _NOT_ALLOWED
+        if own and own[-1].stop == station:
+            arrival = own.pop()
+            boards, alights = boards or arrival.boards, alights or arrival.alights
+        own.append(StopTime(station, seconds, boards, alights))
+    return calls
 
 
 def _stations(folder: Folder, used: Collection[str]) -> tuple[list[Station], dict[str, int]]:
@@ -200,10 +230,13 @@ def _dates(folder: Folder, calendars: set[str]) -> dict[str, Ints]:
         )
     dates = {name: np.empty(0, dtype=np.int64) for name in calendars}
     firsts, lasts = (_days(weeks[end], "calendar.txt") for end in ("start_date", "end_date"))
-    active = weeks[_WEEKDAYS].to_numpy() == "1"
+    for weekday in _WEEKDAYS:
+        known = weeks[weekday].isin(["", "0", "1"])
+        _require(known, weeks[weekday], "calendar.txt", f"0 or 1 for {weekday}")
+    active, weekly_days = weeks[_WEEKDAYS].to_numpy() == "1", cache(_weekly_days)
     for name, first, last, week in zip(weeks["service_id"], firsts, lasts, active, strict=True):
-        days = np.arange(first, last + 1)
-        dates[name] = np.append(dates[name], days[week[days % WEEK]])
+        days = weekly_days(first, last, tuple(week))
+        dates[name] = np.union1d(dates[name], days) if len(dates[name]) else days
     days, kinds = _days(exceptions["date"], "calendar_dates.txt"), exceptions["exception_type"]
     _require(kinds.isin([_ADDED, _REMOVED]), kinds, "calendar_dates.txt", "an exception_type")
     added = (kinds == _ADDED).to_numpy()
@@ -211,6 +244,11 @@ def _dates(folder: Folder, calendars: set[str]) -> dict[str, Ints]:
         kept = np.setdiff1d(dates[name], days[rows[~added[rows]]])
         dates[name] = np.union1d(kept, days[rows[added[rows]]])
     return dates
+
+
+def _weekly_days(first: int, last: int, week: tuple[bool, ...]) -> Ints:
+    days = np.arange(max(first, _EARLIEST), min(last, _LATEST) + 1)
+    return np.asarray(days[np.array(week)[days % WEEK]])
 
 
 def _days(texts: pd.Series, file: str) -> Ints:
@@ -249,7 +287,7 @@ def _table(
     parts = [pd.DataFrame(columns=columns, dtype=str)]
     if needed and not file.is_file():
         raise InputError(f"it has no {file.name}, so it is no GTFS feed.")
-    for part in _pieces(file, columns) if file.is_file() else ():
+    for part in _pieces(file) if file.is_file() else ():
         if missing := [column for column in required if column not in part]:
             raise InputError(f"{file.name} lacks the column {listed(missing)}.")
         part = pd.DataFrame({c: part[c].str.strip() if c in part else "" for c in columns})
@@ -257,21 +295,26 @@ def _table(
     return pd.concat(parts, ignore_index=True)
 
 
-def _pieces(file: Folder, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+def _pieces(file: Folder) -> Iterator[pd.DataFrame]:
+    """Refuses a row with more values than the header has names, since its columns have slipped."""
+    as_text = {"dtype": str, "na_filter": False, "encoding": "utf-8-sig", "skipinitialspace": True}
     try:
         with file.open("rb") as stream:
+            header = pd.read_csv(stream, header=None, nrows=1, **as_text).iloc[0].str.strip()
+        with file.open("rb") as stream:
+            surplus = len(header)
             pieces = pd.read_csv(
-                stream,
-                dtype=str,
-                na_filter=False,
-                encoding="utf-8-sig",
-                index_col=False,
-                skipinitialspace=True,
-                usecols=lambda header: header.strip() in columns,
-                chunksize=_ROWS_AT_ONCE,
+                stream, header=None, names=range(surplus + 1), chunksize=_ROWS_AT_ONCE, **as_text
             )
-            yield from (piece.rename(columns=str.strip) for piece in pieces)
+            for piece in pieces:
+                rows = piece.drop(index=0, errors="ignore")  # the header
+                if len(slipped := rows[rows[surplus].str.strip() != ""]):
+                    raise InputError(
+                        f"{file.name} has more values than columns in the row "
+                        f"{shown(','.join(slipped.iloc[0]))}. Put quotes round a text with a comma."
+                    )
+                yield pd.DataFrame({name: rows[at] for at, name in header.items()})
     except pd.errors.EmptyDataError:
         return
     except (pd.errors.ParserError, UnicodeDecodeError) as error:
-        raise InputError(f"{file.name} is not CSV in UTF-8: {error}") from None
+        raise InputError(f"{file.name} is not CSV in UTF-8: {str(error).strip()}") from None
