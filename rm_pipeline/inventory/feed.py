@@ -158,7 +158,7 @@ class Feed:
             [map(fold, each.codes) for each in self.stations],
             [map(fold, each.ids) for each in self.stations],
         )
-        spellings = {}
+        spellings: dict[str, int] = {}
         for kind in kinds:
             stops = defaultdict(set)
             for stop, names in enumerate(kind):

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, time, timedelta
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,6 +26,8 @@ LONGEST_RUN_DAYS = 8
 # In minutes. Two trips are one train if they pass a stop within a long halt of each other, or if
 # one sets out from where the other ended within a border's layover.
 _HALT, _LAYOVER = 45, 360
+# A stop, and how many times the trip has been there before.
+_Visit: TypeAlias = tuple[int, int]
 
 
 class _Timing(NamedTuple):
@@ -75,7 +77,8 @@ def runs_of(feed: Feed, names: TrainNames, days: range) -> tuple[list[Run], list
 
 def _dated_trips(feed: Feed, names: TrainNames, days: range) -> dict[str, list[_DatedTrip]]:
     """By train, every trip that could be part of a run of these days."""
-    zones = {each.timezone for each in (*feed.stations, *feed.trips) if each.timezone}
+    zones = {trip.timezone for trip in feed.trips}
+    zones |= {station.timezone for station in feed.stations if station.timezone}
     near = range(days.start - LONGEST_RUN_DAYS, days.stop + LONGEST_RUN_DAYS)
     like = _days_with_the_same_clocks(near, [ZoneInfo(zone) for zone in sorted(zones)])
     found = defaultdict(list)
@@ -207,9 +210,8 @@ def _merged(parts: tuple[tuple[int, _Timing], ...]) -> Pattern:
     """One pattern from a run's trips, each with the days by which it sets out after the first."""
     if len(parts) == 1:
         return Pattern.chain(parts[0][1].calls)
-    # A visit is a stop, and how many times the trip has been there.
-    listings: dict[tuple[int, int], list[_Listing]] = defaultdict(list)
-    steps = []
+    listings: dict[_Visit, list[_Listing]] = defaultdict(list)
+    steps: list[tuple[_Visit, _Visit]] = []
     for days, (calls, minutes) in parts:
         path = []
         for at, (call, minute) in enumerate(zip(calls, minutes, strict=True)):
