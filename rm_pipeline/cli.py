@@ -59,16 +59,29 @@ def _options(
 
 @app.command()
 def demo(
-    out: Annotated[Path | None, _path_option("By default out/demo, or out/demo-line.")] = None,
+    out: Annotated[
+        Path | None, _path_option("By default out/demo, demo-line or demo-timetable.")
+    ] = None,
     line: Annotated[
         bool, typer.Option("--line", help="Price a whole line, for a few nights.")
     ] = False,
+    timetable: Annotated[Path | None, _path_option("With --line: a GTFS feed to sell on.")] = None,
+    routes: Annotated[str, typer.Option(help="Its routes, as A,B. By default all rail.")] = "",
+    horizon: Annotated[int | None, typer.Option(help="Its days of sale. By default 120.")] = None,
 ) -> None:
     """Simulate March and April 2009 out of WAS, and run everything on the simulated bookings."""
     from rm_pipeline.commands.run import run_and_summarise
     from rm_pipeline.commands.simulate import prepare_demo
 
-    if line:
+    if line and timetable:
+        from rm_pipeline.commands.line_demo import play_timetable
+
+        names = [name.strip() for name in routes.split(",") if name.strip()]
+        days = 120 if horizon is None else horizon
+        play_timetable(out or Path("out/demo-timetable"), timetable, names, days)
+    elif timetable or routes or horizon is not None:
+        raise InputError("--timetable needs --line, and --routes and --horizon need both.")
+    elif line:
         from rm_pipeline.commands.line_demo import play_line
 
         play_line(out or Path("out/demo-line"))
