@@ -118,7 +118,7 @@ class Loop:
             self.store(name, rows)
         dates = dates_of(self.month)
         self.records[self.month] = SimpleNamespace(
-            departure_dates=dates, last_reservation=dates[-1]
+            departure_dates=dates, last_reservation=dates[-1], least_days_ahead=0
         )
         for name in "posted_fares", "realised_gain", "sales_model", "price_response":
             self._run(name, STEPS[name].compute)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import rich.progress
 from rich.console import Console
@@ -14,6 +14,7 @@ from rm_pipeline.bookings.archive.sources import rejected_lines
 from rm_pipeline.pipeline.progress import Progress
 from rm_pipeline.pipeline.workers.pool import process_pool
 from rm_pipeline.settings import Settings
+from rm_pipeline.storage.store import Store
 
 if TYPE_CHECKING:
     from rm_pipeline.orchestration.launch import Outcome
@@ -48,7 +49,7 @@ def run_and_summarise(
     months: tuple[str, str] | None = None,
     stations: Sequence[str] | None = None,
 ) -> None:
-    """The last line is the path of the latest report."""
+    """The last line is the path of the latest report of a month that has closed, if any has."""
     with _working(settings, settings.operations.processes) as progress:
         # Imported here, so that Dagster loads while the pool loads its own libraries.
         from rm_pipeline.orchestration.launch import launch
@@ -103,11 +104,22 @@ def _summary(outcome: "Outcome") -> Iterator[str]:
         yield f"{outcome.materialised:,} asset partitions materialised."
     else:
         yield "Everything was already up to date."
+    yield from _reports(store, outcome.months)
 
-    if len(outcome.months) > _MONTHS_LISTED:
-        yield f"{len(outcome.months)} months from {outcome.months[0]}. The last {_MONTHS_LISTED}:"
-    for month in outcome.months[-_MONTHS_LISTED:]:
-        summary = json.loads((store.report_folder(month) / "summary.json").read_bytes())
+
+def _reports(store: Store, months: Sequence[str]) -> Iterator[str]:
+    """The latest months' answers. Later ones with nothing to load share a line."""
+
+    def summary_of(month: str) -> Any:
+        return json.loads((store.report_folder(month) / "summary.json").read_bytes())
+
+    with_fares = (month for month in reversed(months) if summary_of(month)["to_post"]["load_on"])
+    latest = next(with_fares, months[-1])
+    listed = [month for month in months if month <= latest]
+    if len(listed) > _MONTHS_LISTED:
+        yield f"{len(listed)} months from {listed[0]}. The last {_MONTHS_LISTED}:"
+    for month in listed[-_MONTHS_LISTED:]:
+        summary = summary_of(month)
         kind = "simulated reservations" if summary["simulated"] else "reservations"
         yield f"{month}: {summary['rows']['passengers']:,} {kind} kept. {summary['headline']}"
         if gain := summary.get("realised"):
@@ -116,4 +128,8 @@ def _summary(outcome: "Outcome") -> Iterator[str]:
                 f"{gain['gain_low_pct']:+z.1f}% to {gain['gain_high_pct']:+z.1f}%)."
             )
         yield from (f"  Warning: {warning}" for warning in summary["warnings"])
-    yield f"Report: {store.report_folder(outcome.months[-1]) / 'index.html'}"
+    later = {month: summary_of(month)["status"] for month in months if month > latest}
+    for status, reason in ("not_closed", "Not closed yet"), ("no_data", "No sales to fit"):
+        if names := [month for month in later if later[month] == status]:
+            yield f"{reason}, so nothing to load: {', '.join(names)}."
+    yield f"Report: {store.report_folder(latest) / 'index.html'}"

@@ -104,7 +104,10 @@ def _store(freshness: Freshness, step: Step, staged: Staged) -> None:
                     path.unlink()
         publish(store, freshness.catalog, month, staged.folder, staged.provenance)
         for name in step.report_files:
-            put_in_place(staged.folder / name, store.report_folder(month) / name)
+            if (staged.folder / name).exists():
+                put_in_place(staged.folder / name, store.report_folder(month) / name)
+            else:
+                (store.report_folder(month) / name).unlink(missing_ok=True)
     for partition in staged.partitions:
         for table in step.tables:
             put_in_place(staged.files[table, partition.station], store.table_file(table, partition))

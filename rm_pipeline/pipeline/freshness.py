@@ -19,7 +19,7 @@ from rm_pipeline.common.months import dates_of
 from rm_pipeline.common.names import fold
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.nights import Stood, could_have_priced, live_nights
-from rm_pipeline.pipeline.offered import all_offers, on_offer
+from rm_pipeline.pipeline.offered import all_offers, files_of_report, on_offer
 from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.settings import Settings
 from rm_pipeline.settings.declared import Entry, as_tables
@@ -151,7 +151,9 @@ class Freshness:
 
     def absent_report_files(self, step: Step, month: str) -> list[str]:
         """Those of a step's report files that a month lacks."""
-        return [f for f in step.report_files if not (self.store.report_folder(month) / f).is_file()]
+        folder = self.store.report_folder(month)
+        absent = [name for name in step.report_files if not (folder / name).is_file()]
+        return [name for name in absent if name in files_of_report(folder)]
 
     def is_stored(self, step: Step, partition: Partition) -> bool:
         """Whether the partition has been materialised, up to date or not."""

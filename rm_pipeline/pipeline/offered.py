@@ -1,6 +1,7 @@
 """Record the files that are offered for loading, and read them back once they have sold."""
 
 import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,17 +15,30 @@ from rm_pipeline.common.frames import TEXT, padded
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.loop.offers import Kind, Offered
 from rm_pipeline.evidence.loop.tables import TO_POST
-from rm_pipeline.reporting.files import LOADED_FILES
+from rm_pipeline.reporting.files import LOADED_FILES, REPORT_FILES, SUMMARY
 from rm_pipeline.storage.published import Offer, keep_published, offers
 from rm_pipeline.storage.store import Store
 
 _TYPES = {column.name: column.type for column in TO_POST} | {"station": TEXT}
 
 
+def files_of_report(folder: Path) -> Sequence[str]:
+    """The files that a month's report should have: all of them, unless its summary lists fewer."""
+    try:
+        return list(json.loads((folder / SUMMARY).read_bytes())["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return REPORT_FILES
+
+
 def publish(
     store: Store, catalog: Catalog, month: str, folder: Path, made_from: Mapping[str, Any]
 ) -> None:
-    """Keep a report's loadable files, with what tells which sales they can have priced."""
+    """Keep a report's loadable files, with what tells which sales they can have priced.
+
+    A month that has no data, or has not closed, offers nothing. The file before it stays in force.
+    """
+    if not json.loads((folder / SUMMARY).read_bytes())["to_post"]["load_on"]:
+        return
     later = {name: record for name, record in catalog.months.items() if name > month}
     seen = {name: record.last_reservation.isoformat() for name, record in later.items()}
     for path in (folder / name for name in LOADED_FILES):

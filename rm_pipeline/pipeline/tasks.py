@@ -69,7 +69,8 @@ def run_task(task: Task) -> Staged:
             for partition in partitions:
                 verify(task.store.table_file(table, partition))
         raise
-    for path in (*batch.staged.values(), *(folder / name for name in step.report_files)):
+    reports = (folder / name for name in step.report_files)
+    for path in (*batch.staged.values(), *filter(Path.exists, reports)):
         flush(path)
     partitions = [Partition(task.month, station) for station in task.stations]
     return Staged(partitions, folder, batch.staged, task.provenance)

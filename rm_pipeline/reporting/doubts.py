@@ -1,13 +1,14 @@
 """What a reader must know before trusting the month's figures."""
 
 import numpy as np
+import pandas as pd
 
 from rm_pipeline.bookings.archive.merging import refund_warnings
 from rm_pipeline.common.wording import counted
 from rm_pipeline.evidence.loop.offers import Kind
 from rm_pipeline.evidence.loop.realised import PAUSE_MONTHS
 from rm_pipeline.reporting import loop
-from rm_pipeline.reporting.results import MonthResults
+from rm_pipeline.reporting.results import MonthResults, Status
 
 # A smaller step than this share of the fare leaves schedules all but flat.
 _LEAST_STEP = 0.005
@@ -17,7 +18,10 @@ _MISREAD = 1.5
 
 def warnings(results: MonthResults) -> list[str]:
     """Each with its remedy."""
-    found = [*_loss(results), *results.warnings, *_small_step(results), *_loading(results)]
+    found = list(results.warnings)
+    if results.status is Status.LOAD:
+        before_loading = [*_small_step(results), *_loading(results), *_price_test(results)]
+        found = [*_loss(results), *found, *before_loading]
     if results.settings.line:
         found.append(
             "This line is priced every night, by `rm-pipeline reprice`. While you load its "
@@ -72,6 +76,19 @@ def _loading(results: MonthResults) -> list[str]:
             "group, so nothing is learnt and no gain is measured. Load to_post.csv instead."
         )
     return found
+
+
+def _price_test(results: MonthResults) -> list[str]:
+    """Where the arms that this month's fares followed are those of a `price_test.csv`."""
+    tests = results.table("price_test_result")
+    ran = (tests["status"] == "applied") & (tests["last_date"] >= pd.Timestamp(results.month))
+    # The arms of a `to_post.csv` count as a test too.
+    if not ran.any() or results.table("loading")["first_sale"].notna().any():
+        return []
+    return [
+        "The fares paid are those of a price_test.csv. Loading to_post.csv ends that test, so if "
+        "its plan has dates left, let it finish first."
+    ]
 
 
 def _small_step(results: MonthResults) -> list[str]:

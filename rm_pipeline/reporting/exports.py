@@ -29,6 +29,8 @@ def coming_fares(results: MonthResults) -> pd.DataFrame:
         if frozen := settings.station(station).frozen_dates:
             left_alone = fares["departure_date"].isin(pd.to_datetime(frozen))
             fares.loc[left_alone & (fares["station"] == station), "decision"] = "frozen"
+    if results.on_sale_at:
+        fares["decision"] = fares["decision"].replace("adopt", "provisional")
     fares["proposed_fare"] = fares["proposed_fare"].where(
         fares["decision"] == "adopt", fares["current_fare"]
     )

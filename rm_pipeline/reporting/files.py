@@ -9,6 +9,7 @@ PAGE, SUMMARY = "index.html", "summary.json"
 TO_POST, FARES, PRICE_TEST = LOADED_FILES = tuple(kind.value for kind in Kind)
 """Those that an operator loads. Every version of them is kept."""
 REPORT_FILES = (PAGE, *LOADED_FILES, SUMMARY)
+"""A month with nothing to load has only some of them, which its summary lists."""
 
 OFFERS, BID_PRICES, CURVES = "offers.csv", "bid_prices.csv", "bid_price_curves.parquet"
 KEPT_NIGHT_FILES = (BID_PRICES, CURVES, OFFERS)

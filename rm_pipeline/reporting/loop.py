@@ -1,22 +1,20 @@
-"""The closed loop in figures: the file to load, what was loaded, and what that has earned."""
+"""The closed loop in figures: what was loaded, and what that has earned."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.evidence.loop.posting import posting_span
 from rm_pipeline.reporting import charts
 from rm_pipeline.reporting.results import MonthResults, records
 
 _PERCENTS = ["gain_pct", "gain_low_pct", "gain_high_pct"]
-_AMOUNTS = ["expected_gain", "exploration_cost", "control_cost"]
 
 
 def realised(results: MonthResults) -> dict[str, Any] | None:
-    """`realised` of `summary.json`."""
+    """`realised` of `summary.json`. Unfinished sales would favour whichever fares sell earlier."""
     rows = results.pooled("realised_gain").query("scope == 'pooled'").sort_values("through")
-    if results.month not in set(rows["through"]):
+    if results.on_sale_at or results.month not in set(rows["through"]):
         return None
     return gain_so_far(rows, "claimed_pct") | {"stopped": stopped(results)}
 
@@ -41,33 +39,13 @@ def stopped(results: MonthResults) -> list[str]:
     return sorted(set(rows.loc[rows["stopped"] & (rows["through"] == results.month), "station"]))
 
 
-def to_post(results: MonthResults) -> dict[str, Any]:
-    """`to_post` of `summary.json`."""
-    settings, rows = results.settings, results.table("to_post_summary")
-    first, last = posting_span(results.month, settings.operations.refresh_day, settings.horizon)
-    revenue = float(rows["revenue"].sum())
-    amounts = {name: float(rows[name].sum()) for name in _AMOUNTS}
-    amounts |= {f"{name}_pct": revenue and 100 * cash / revenue for name, cash in amounts.items()}
-    return {
-        "load_on": first.isoformat(),
-        "last_departure": last.isoformat(),
-        "fares": int(results.table("to_post")["fare"].count()),
-        "usual_revenue": revenue,
-        **amounts,
-        **{
-            name: revenue and float(rows[name] @ rows["revenue"]) / revenue
-            for name in ("explore_pct", "control_pct")
-        },
-    }
-
-
-def by_station(results: MonthResults) -> list[dict[str, Any]]:
-    """Each station's plan, loading and realised gain, the largest revenue first."""
+def loaded_by_station(results: MonthResults) -> dict[str, dict[str, Any]]:
+    """For each station, the file that was found in force and the gain that it has realised."""
     gains = results.table("realised_gain")
     gains = gains[(gains["scope"] == "station") & (gains["through"] == results.month)]
-    rows = results.table("to_post_summary").sort_values("revenue", ascending=False)
-    rows = rows.merge(results.table("loading")[["station", "file", "posted_share", "overruled"]])
-    return records(rows.merge(gains[["station", *_PERCENTS]], how="left").fillna({"file": ""}))
+    rows = results.table("loading")[["station", "file", "posted_share", "overruled"]]
+    rows = rows.merge(gains[["station", *_PERCENTS]], how="left").fillna({"file": ""})
+    return {row["station"]: row for row in records(rows)}
 
 
 def gain_chart(months: pd.DataFrame, lines: dict[str, str]) -> charts.Chart:

@@ -38,9 +38,16 @@ def day_name(day: str) -> str:
     return f"{pd.Timestamp(day):%d %B %Y}".lstrip("0")
 
 
-def money(value: float | None, currency: str, decimals: int = 0) -> str:
+def short_day(day: str | None) -> str:
+    """An ISO date, as `2 May`."""
+    return f"{pd.Timestamp(day):%d %b}".lstrip("0") if day else MISSING
+
+
+def money(value: float | None, currency: str, decimals: int = 0, signed: bool = False) -> str:
     """With the currency's sign where it has a well-known one, and else its code."""
     if value is None or pd.isna(value):
         return MISSING
     sign = _SIGNS.get(currency.upper()) or (currency if len(currency) == 1 else f"{currency} ")
-    return f"{'−' if round(value, decimals) < 0 else ''}{sign}{number(abs(value), decimals)}"
+    rounded = round(value, decimals)
+    plus_or_minus = "−" if rounded < 0 else "+" if signed and rounded > 0 else ""
+    return f"{plus_or_minus}{sign}{number(abs(value), decimals)}"

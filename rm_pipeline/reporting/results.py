@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from enum import StrEnum
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,16 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """The rows as dictionaries, several times faster than pandas makes them for small tables."""
     names = list(frame.columns)
     return [dict(zip(names, row, strict=True)) for row in frame.to_numpy(object).tolist()]
+
+
+class Status(StrEnum):
+    """Whether a month's report has a file to load, or why not."""
+
+    LOAD = "load"
+    NO_DATA = "no_data"
+    NOT_CLOSED = "not_closed"
+    LINE = "line"
+    """The operator loads a line's nightly offers instead."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +52,20 @@ class MonthResults:
     rejected_rows: Path
     warnings: list[str]
     provenance: Mapping[str, Any]
+    on_sale_at: date | None = None
+    """The day of the last booking, if the month had not closed by then."""
+    last_closed: str | None = None
+    """In that case, the latest earlier month that had."""
     _rows: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @cached_property
+    def status(self) -> Status:
+        """Whether there is a file to load."""
+        if self.on_sale_at:
+            return Status.NOT_CLOSED
+        if self.table("to_post").empty:
+            return Status.NO_DATA
+        return Status.LINE if self.settings.line else Status.LOAD
 
     @property
     def simulated(self) -> bool:

@@ -1,4 +1,4 @@
-"""Each station's part of the page: its decisions, its fares and its booking curve."""
+"""Each station's part of the page: the file's fares, the two methods' and the booking curve."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from rm_pipeline.common.arrays import Floats
 from rm_pipeline.common.months import WEEKDAYS
 from rm_pipeline.fares.recommended.decision import total_uplift
 from rm_pipeline.reporting import charts
-from rm_pipeline.reporting.results import MonthResults, records
+from rm_pipeline.reporting.results import MonthResults, Status, records
 
 
 def station_views(results: MonthResults) -> list[dict[str, Any]]:
@@ -29,6 +29,21 @@ def _by_weekday(rows: pd.DataFrame, column: str, horizon: int) -> Floats:
     return grid
 
 
+def _range_of_file(rows: pd.DataFrame, horizon: int) -> dict[str, Floats]:
+    """The highest and lowest of a station's fares in `to_post`, by weekday and booking day."""
+    weekday = (rows["departure_date"].dt.day_of_week + 1).rename("weekday")
+    fares = rows.groupby([weekday, "booking_day"])["fare"]
+    ends = fares.agg(highest="max", lowest="min").reset_index()
+    return {name: _by_weekday(ends, name, horizon) for name in ("highest", "lowest")}
+
+
+def _changes_by_weekday(departures: pd.DataFrame) -> dict[int, dict[str, float]]:
+    """The least and greatest change of fare, for the weekdays (from 0) that have a fare."""
+    weekdays = departures.groupby(departures["departure_date"].dt.day_of_week)
+    ends = weekdays.agg({"lowest_change_pct": "min", "highest_change_pct": "max"})
+    return dict(ends.dropna().to_dict("index"))
+
+
 def _station(results: MonthResults, station: str) -> dict[str, Any]:
     horizon = results.settings.horizon
     sales, curve, schedule, summary, draws, response, average = (
@@ -45,7 +60,15 @@ def _station(results: MonthResults, station: str) -> dict[str, Any]:
     proposed = np.where(np.isnan(fares["recommended"]), fares["today"], fares["recommended"])
     paid_today = np.nansum(bookings * fares["today"])
 
-    every_fare = np.array(list(fares.values()))
+    # The charts show the file where there is one to load, and else the recommended schedules.
+    lines = {"today": fares["today"], "paper": fares["paper"]}
+    if results.status is Status.LOAD:
+        fares |= _range_of_file(results.of_station("to_post", station), horizon)
+        lines |= {name: fares[name] for name in ("highest", "lowest")}
+    else:
+        lines["recommended"] = fares["recommended"]
+    changes = _changes_by_weekday(results.of_station("to_post_departures", station))
+    every_fare = np.array(list(lines.values()))
     sold = not np.isnan(every_fare).all()
     scale = charts.ticks(np.nanmin(every_fare), np.nanmax(every_fare)) if sold else []
     listed = np.array(table_days(results)) - 1
@@ -53,10 +76,11 @@ def _station(results: MonthResults, station: str) -> dict[str, Any]:
         {
             **decision,
             "name": WEEKDAYS[day],
-            "fares": {name: grid[day, listed] for name, grid in fares.items()},
+            "changes": changes.get(day),
+            "fares": {name: grid[day, listed].tolist() for name, grid in fares.items()},
             "chart": sold
             and charts.over_the_sale(
-                {name: grid[day] for name, grid in fares.items()},
+                {name: grid[day] for name, grid in lines.items()},
                 horizon,
                 scale,
             ),

@@ -7,9 +7,12 @@ import pandas as pd
 from rm_pipeline.evidence.backtest.improvement import total_improvement
 from rm_pipeline.fares.recommended.decision import total_uplift
 from rm_pipeline.reporting import loop
+from rm_pipeline.reporting.attention import needing_attention
 from rm_pipeline.reporting.doubts import warnings
-from rm_pipeline.reporting.numbers import percent
-from rm_pipeline.reporting.results import MonthResults
+from rm_pipeline.reporting.file_to_load import summarise_file
+from rm_pipeline.reporting.files import FARES, PAGE, REPORT_FILES, SUMMARY
+from rm_pipeline.reporting.headline import headline
+from rm_pipeline.reporting.results import MonthResults, Status
 
 
 def summarise(results: MonthResults) -> dict[str, Any]:
@@ -25,24 +28,21 @@ def summarise(results: MonthResults) -> dict[str, Any]:
         "expected_gain": revenue * uplift / 100,
         "current_revenue": revenue,
     }
-    decisions = methods["recommended"]["decisions"]
-    headline = "Hold today's fares: the evidence supports no change."
-    if decisions["adopt"]:
-        headline = (
-            f"Adopt {decisions['adopt']} of {sum(decisions.values())} weekday schedules for "
-            f"{percent(uplift)} revenue (90% interval {percent(low)} to {percent(high)})."
-        )
+    file = summarise_file(results)
     outcomes = results.row_accounting.groupby("outcome")["rows"].sum()
     return {
         "month": results.month,
         "fares_for": f"{results.coming_dates[0]:%Y-%m}",
         "simulated": results.simulated,
         "currency": results.settings.currency,
-        "headline": headline,
+        "status": results.status.value,
+        "files": _files(results),
+        "headline": headline(results, file),
         "warnings": warnings(results),
         "stations": results.stations,
         "realised": loop.realised(results),
-        "to_post": loop.to_post(results),
+        "to_post": file,
+        "attention": needing_attention(results, file["stations"]),
         **methods,
         "rows": {
             "raw": int(outcomes.sum()),
@@ -55,6 +55,18 @@ def summarise(results: MonthResults) -> dict[str, Any]:
         },
         "provenance": dict(results.provenance),
     }
+
+
+def _files(results: MonthResults) -> list[str]:
+    """With nothing to load there is no `to_post.csv`: an empty one would cancel the one in force.
+
+    A line's operator loads none of the files, and they stay for comparison.
+    """
+    if not results.sources:
+        return [PAGE, SUMMARY]
+    if results.status is Status.LOAD or results.settings.line:
+        return list(REPORT_FILES)
+    return [PAGE, FARES, SUMMARY]
 
 
 def _method(results: MonthResults, method: str) -> dict[str, Any]:

@@ -10,26 +10,32 @@ import pyarrow.parquet as pq
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rm_pipeline.common.months import WEEKDAYS, month_name
-from rm_pipeline.reporting import exports, findings, loop, model_tables, numbers, sections
-from rm_pipeline.reporting.files import REPORT_FILES
+from rm_pipeline.common.wording import counted
+from rm_pipeline.reporting import exports, files, findings, loop, model_tables, numbers, sections
+from rm_pipeline.reporting.dates import date_strips
 from rm_pipeline.reporting.results import MonthResults
 from rm_pipeline.reporting.stations import station_views, table_days
 from rm_pipeline.reporting.summary import summarise
 
 _REJECTED_ROWS_SHOWN = 50
 _CLAIMED_AND_REALISED = {"paper": "claimed_pct", "recommended": "gain_pct"}
+_EXPORTS = {
+    files.TO_POST: exports.to_post,
+    files.FARES: exports.coming_fares,
+    files.PRICE_TEST: exports.test_fares,
+}
 
 
 def write_report(results: MonthResults, folder: Path) -> dict[str, Any]:
-    """Write `REPORT_FILES` into a folder, and return the headline figures."""
+    """Write the month's report into a folder, and return the summary, which lists its files."""
     summary = summarise(results)
-    page, to_post, fares, price_test, document = (folder / name for name in REPORT_FILES)
-    page.write_text(_page(results, summary), encoding="utf-8")
-    exports.write_csv(exports.to_post(results), to_post)
-    exports.write_csv(exports.coming_fares(results), fares)
-    exports.write_csv(exports.test_fares(results), price_test)
-    document.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-    return {"headline": summary["headline"], "uplift_pct": summary["recommended"]["uplift_pct"]}
+    (folder / files.PAGE).write_text(_page(results, summary), encoding="utf-8")
+    for name, export in _EXPORTS.items():
+        if name in summary["files"]:
+            exports.write_csv(export(results), folder / name)
+    document = json.dumps(summary, indent=2, allow_nan=False)
+    (folder / files.SUMMARY).write_text(document + "\n", encoding="utf-8")
+    return summary
 
 
 def year_chart(months: pd.DataFrame, title: str) -> str:
@@ -57,6 +63,8 @@ def environment() -> Environment:
         numbers.roughly,
         month_name,
         numbers.day_name,
+        numbers.short_day,
+        counted,
     )
     templates.filters |= {function.__name__: function for function in filters}
     return templates
@@ -71,21 +79,26 @@ def _page(results: MonthResults, summary: dict[str, Any]) -> str:
         }
         for view in station_views(results)
     ]
-    loop_stations = loop.by_station(results)
-    notes = ((row["station"], row["note"]) for row in loop_stations if pd.notna(row["note"]))
+
+    def money(value: float, decimals: int = 0, signed: bool = False) -> str:
+        return numbers.money(value, results.settings.currency, decimals, signed)
+
     totals = ["rows", "rows_within_horizon", "fares", "accommodation_charges"]
     template = environment().get_template("page.html")
     return template.render(
         results=results,
         settings=results.settings,
         summary=summary,
-        money=lambda value, decimals=0: numbers.money(value, results.settings.currency, decimals),
+        money=money,
         weekdays=WEEKDAYS,
         stations=stations,
         realised_chart=summary["realised"]
         and loop.gain_chart(pd.DataFrame(summary["realised"]["by_month"]), _CLAIMED_AND_REALISED),
-        loop_stations=loop_stations,
-        loop_notes=findings.once(notes, results.stations),
+        file=summary["to_post"],
+        in_file={each["station"]: each for each in summary["to_post"]["stations"]},
+        anchors={view["name"]: f"station-{place}" for place, view in enumerate(stations, 1)},
+        strips=date_strips(results),
+        loaded=loop.loaded_by_station(results),
         not_adopted={m: findings.why_not_adopted(results, m) for m in ("recommended", "paper")},
         response_findings=findings.of_response(results),
         table_days=table_days(results),

@@ -54,7 +54,7 @@ def choose_arms(
     design: LoopDesign,
 ) -> Arms:
     """`noise` is the standard error of one departure's revenue, as a share of it."""
-    model = _beliefs(response, capacity)
+    model = beliefs(response, capacity)
     usual, weight = model.fare[0], (model.bookings * model.fare)[0]
 
     def lawful(moves: Floats) -> Floats:
@@ -138,8 +138,11 @@ def _push(model: RevenueModel, fares: Floats, lawful: Callable[[Floats], Floats]
     return push
 
 
-def _beliefs(response: StationResponse, capacity: float | None) -> RevenueModel:
-    """Where the response is not measured, fares are about right on average, and in wide doubt."""
+def beliefs(response: StationResponse, capacity: float | None) -> RevenueModel:
+    """The model of revenue by which a file is planned and valued.
+
+    Where the response is not measured, fares are about right on average, and in wide doubt.
+    """
     model = RevenueModel.of(response, capacity)
     if response.identified:
         return model.with_draws(slice(JUDGING.start, JUDGING.start + _DRAWS))

@@ -101,11 +101,12 @@ def read_month(cells: pd.DataFrame, offers: Sequence[Offered], horizon: int) -> 
 
 
 def too_new_to_show(offers: Sequence[Offered], month: str) -> Offered | None:
-    """Last month's `to_post.csv`, if it priced too few of this month's departures to be found.
+    """The latest `to_post.csv`, if it priced too few of this month's departures to be found.
 
     Where fares may never fall, a first file can only price the sales that open after its loading.
+    The latest is older than last month's where that month had no data, and so offered none.
     """
-    files = [o for o in offers if o.kind is Kind.TO_POST and o.month == shift(month, -1)]
+    files = [o for o in offers if o.kind is Kind.TO_POST]
     if not files:
         return None
     priced = files[-1].rows.dropna(subset="fare").drop_duplicates(["station", "departure_date"])

@@ -13,8 +13,9 @@ from rm_pipeline.common.frames import Row
 from rm_pipeline.common.months import dates_of, shift
 from rm_pipeline.evidence.loop import tables
 from rm_pipeline.evidence.loop.design import LoopDesign
-from rm_pipeline.evidence.loop.exploration import SIGNS, Arms, choose_arms
+from rm_pipeline.evidence.loop.exploration import SIGNS, Arms, beliefs, choose_arms
 from rm_pipeline.evidence.loop.offers import Grid, Offered
+from rm_pipeline.evidence.loop.outlook import departure_outlook
 from rm_pipeline.evidence.loop.paths import PricePoints
 from rm_pipeline.evidence.loop.realised import PAUSE_MONTHS, control_chance
 from rm_pipeline.evidence.price_test.assignment import arms, control_lots
@@ -35,8 +36,9 @@ _NO_ROOM = (
     "The bounds hold no two price points, so nothing is posted. Set floor and ceiling, "
     "or add points to the ladder."
 )
+_ALL_USUAL = "Every departure is frozen, already on sale or in the control group."
 _PRESUMED = (
-    "No sale shows yet whether last month's to_post.csv was loaded, and this one continues its "
+    "No sale shows yet whether the last to_post.csv was loaded, and this one continues its "
     "open sales. If you did not load it, leave out the departures that are already on sale."
 )
 _OUTDONE = (
@@ -92,8 +94,16 @@ class Station:
     """Whether it is too early for the fares paid to show that."""
 
 
-def post_station(station: Station, draw: Draw, design: LoopDesign) -> tuple[pd.DataFrame, Row]:
-    """The rows of `TO_POST` from the first of the draw's days on, and the one of its summary."""
+class Posting(NamedTuple):
+    """A station's part of `TO_POST`, `TO_POST_DEPARTURES` and `TO_POST_SUMMARY`."""
+
+    rows: pd.DataFrame
+    departures: pd.DataFrame
+    summary: Row
+
+
+def post_station(station: Station, draw: Draw, design: LoopDesign) -> Posting:
+    """A station's fares for the sales from the first of the draw's days on."""
     response, limits = station.response, station.limits
     usual, demand = response.curve("current_fare"), response.curve("expected_bookings").sum(axis=1)
     points = PricePoints.of(
@@ -156,8 +166,18 @@ def post_station(station: Station, draw: Draw, design: LoopDesign) -> tuple[pd.D
         "paid_pct": 100 * response.curve("paid_ratio")[weekday],
     }
     rows = {name: np.broadcast_to(values, coming.shape)[coming] for name, values in columns.items()}
-    table = pd.DataFrame(rows).replace({"why_usual": {"": None}})
-    return table, _summary(station, chosen, draw, chances)
+    model, ours = beliefs(response, limits.capacity), why == ""
+    departures = departure_outlook(model, weekday, np.where(coming, fares, np.nan)).assign(
+        departure_date=as_dates(draw.days), arm=np.where(ours, arm, tables.USUAL), why_usual=why
+    )
+    departures.loc[~ours, "expected_gain"] = 0.0
+    summary = _summary(station, chosen if ours.any() else None, draw, chances, room)
+    no_reason = {"why_usual": {"": None}}
+    return Posting(
+        pd.DataFrame(rows).replace(no_reason),
+        departures.replace(no_reason),
+        {**summary, "continues": bool((sale.ours & ours).any())},
+    )
 
 
 class _Sales(NamedTuple):
@@ -223,16 +243,19 @@ def _way_back(points: PricePoints, usual: Floats, before: Floats, coming: Bools)
     return np.where(arrived, np.nan, fares)
 
 
-def _summary(station: Station, chosen: Arms | None, draw: Draw, chances: Floats) -> Row:
-    """For the month in which the file is loaded, as if it covered all of those sales."""
+def _summary(station: Station, chosen: Arms | None, draw: Draw, chances: Floats, room: bool) -> Row:
+    """For the month in which the file is loaded, as if it covered all of those sales.
+
+    `chosen` is None where no departure gets our fares.
+    """
     dates = dates_of(f"{as_dates(draw.days[:1])[0]:%Y-%m}")
     every = np.bincount([day.weekday() for day in dates], minlength=WEEK)
     unfrozen = [day.weekday() for day in dates if day not in station.limits.frozen_dates]
     free = np.bincount(unfrozen, minlength=WEEK)
-    if chosen is None or station.stopped:
+    if chosen is None:
         usual = RevenueModel.of(station.response, station.limits.capacity).current_revenue()
         nothing = dict.fromkeys(tables.TO_POST_SUMMARY.names, 0.0)
-        note = _STOPPED if station.stopped else _NO_ROOM
+        note = _STOPPED if station.stopped else _ALL_USUAL if room else _NO_ROOM
         return nothing | {"revenue": usual.mean(axis=0) @ every, "note": note}
     revenue, gain = float(chosen.usual_revenue @ every), chosen.revenue - chosen.usual_revenue
     outdone = (chances > draw.chance).any()

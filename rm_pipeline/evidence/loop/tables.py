@@ -42,6 +42,21 @@ TO_POST_SUMMARY = described(
     explore_pct=(NUMBER, "How far each arm's fares lie from the middle, for the mean booking."),
     control_pct=(NUMBER, "The share of that revenue that keeps the operator's pricing by lot."),
     note=(TEXT, "What the operator should know before loading, if anything."),
+    continues=(pa.bool_(), "Whether the file takes over open sales from an earlier one."),
+)
+
+TO_POST_DEPARTURES = described(
+    departure_date=DEPARTURE_DATE,
+    arm=_ARM,
+    why_usual=(TEXT, "Why the arm is `usual`. Any fares then only step back to the operator's."),
+    fares=(WHOLE, "The days of its sale on which the file has a fare."),
+    changed_fares=(WHOLE, "Those on which that fare is not the operator's usual one."),
+    lowest_change_pct=(NUMBER, "The least of its fares' changes from the usual fare."),
+    highest_change_pct=(NUMBER, "The greatest."),
+    mean_change_pct=(NUMBER, "Their mean, weighted by each day's usual revenue."),
+    usual_revenue=(NUMBER, "The departure's revenue under the operator's own pricing."),
+    priced_revenue=(NUMBER, "The part of that which falls on the days with a fare."),
+    expected_gain=(NUMBER, "What these fares should add. Nothing is claimed for the arm `usual`."),
 )
 
 POSTED_FARES = pa.unify_schemas(

@@ -23,7 +23,7 @@ _LEAST_GAIN = 0.001
 _MISFIT_OF_REVENUE, _MISFIT_OF_GAIN = 0.003, 0.15
 # Without a price test, a larger gain or a stronger elasticity is likelier a fault of the data.
 _MOST_GAIN, _STRONGEST = 0.2, -3.0
-_RUN_A_TEST = "A price test would measure it, and to_post.csv holds one."
+_RUN_A_TEST = "A price test would measure it, and so would exploration."
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from rm_pipeline.pipeline.batch import Batch
+from rm_pipeline.pipeline.closing import last_closed, still_on_sale
 from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.pipeline.steps import bookings, fares
 from rm_pipeline.pipeline.steps.results import RESULTS
@@ -22,6 +23,7 @@ def _write(batch: Batch) -> None:
         notes = {(read_provenance(path) or {}).get("note") for path in files}
         return " ".join(sorted(filter(None, notes))) or None
 
+    on_sale = still_on_sale(batch.catalog, month, batch.settings)
     results = MonthResults(
         month=month,
         settings=batch.settings,
@@ -36,11 +38,19 @@ def _write(batch: Batch) -> None:
         rejected_rows=store.rejected_rows,
         warnings=batch.catalog.gaps(month, batch.settings.operations.max_missing_dates),
         provenance=batch.provenance,
+        on_sale_at=batch.catalog.months[month].last_reservation if on_sale else None,
+        last_closed=last_closed(batch.catalog, month, batch.settings) if on_sale else None,
     )
-    facts = write_report(results, batch.staging)
-    files = pd.DataFrame({"file": [f"reports/{month}/{name}" for name in REPORT_FILES]})
+    summary = write_report(results, batch.staging)
+    files = pd.DataFrame({"file": [f"reports/{month}/{name}" for name in summary["files"]]})
+    facts = {
+        "headline": summary["headline"],
+        "expected_gain": summary["to_post"]["expected_gain"],
+        "uplift_pct": summary["recommended"]["uplift_pct"],
+    }
+    no_file = None if summary["to_post"]["load_on"] else summary["headline"]
     for station in batch.stations:
-        batch.put(station, {"report": files}, facts)
+        batch.put(station, {"report": files}, facts, no_file)
 
 
 report = Step(

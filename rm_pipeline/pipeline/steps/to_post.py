@@ -11,6 +11,7 @@ from rm_pipeline.evidence.loop.posted import too_new_to_show
 from rm_pipeline.evidence.loop.posting import Station, draw_lots, post_station, posting_span
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.batch import Batch
+from rm_pipeline.pipeline.closing import CLOSING, still_on_sale
 from rm_pipeline.pipeline.step import Need, Stations, Step
 from rm_pipeline.pipeline.steps.bookings import daily_aggregates
 from rm_pipeline.pipeline.steps.fares import fare_schedule, own_rules
@@ -25,6 +26,9 @@ def posted_span(month: str, settings: Settings) -> tuple[date, date]:
 
 
 def _post(batch: Batch) -> None:
+    if still_on_sale(batch.catalog, batch.month, batch.settings):
+        batch.put_pooled({}, "The month has not closed, so it has no fares to load yet.")
+        return
     settings, sums = batch.settings, batch.read_all("control_sums")
     design, loading = parameters.loop(settings), batch.read_all("loading").set_index("station")
     draws = draw_lots(posted_span(batch.month, settings), sums, design) if len(sums) else {}
@@ -52,9 +56,10 @@ def _post(batch: Batch) -> None:
             previous=files.get(in_force.get(name), presumed),
             presumed=presumed is not None and name not in in_force,
         )
-        rows, summary = post_station(station, draws[name], design)
+        rows, departures, summary = post_station(station, draws[name], design)
         frames = {
             "to_post": rows,
+            "to_post_departures": departures,
             "to_post_summary": typed_frame([summary], tables.TO_POST_SUMMARY),
         }
         facts = {key: summary[key] for key in ("expected_gain", "explore_pct", "control_pct")}
@@ -66,7 +71,11 @@ to_post = Step(
     "loop",
     "The recommended fares, exploration and the control group together, for every departure that "
     "will be on sale before the next file comes.",
-    {"to_post": tables.TO_POST, "to_post_summary": tables.TO_POST_SUMMARY},
+    {
+        "to_post": tables.TO_POST,
+        "to_post_summary": tables.TO_POST_SUMMARY,
+        "to_post_departures": tables.TO_POST_DEPARTURES,
+    },
     _post,
     (
         Need(daily_aggregates),
@@ -75,7 +84,7 @@ to_post = Step(
         Need(price_response),
         Need(fare_schedule),
     ),
-    ("horizon", "stations", "operations.refresh_day", *parameters.POLICY, *parameters.LOOP),
+    (*CLOSING, "stations", "operations.refresh_day", *parameters.POLICY, *parameters.LOOP),
     posted_span,
     reads_published=True,
     implied=True,
