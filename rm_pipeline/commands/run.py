@@ -49,7 +49,7 @@ def run_and_summarise(
     months: tuple[str, str] | None = None,
     stations: Sequence[str] | None = None,
 ) -> None:
-    """The last line is the path of the latest report of a month that has closed, if any has."""
+    """The last line is the path of the latest closed month's report, or else of the first."""
     with _working(settings, settings.operations.processes) as progress:
         # Imported here, so that Dagster loads while the pool loads its own libraries.
         from rm_pipeline.orchestration.launch import launch
@@ -114,7 +114,7 @@ def _reports(store: Store, months: Sequence[str]) -> Iterator[str]:
         return json.loads((store.report_folder(month) / "summary.json").read_bytes())
 
     with_fares = (month for month in reversed(months) if summary_of(month)["to_post"]["load_on"])
-    latest = next(with_fares, months[-1])
+    latest = next(with_fares, months[0])
     listed = [month for month in months if month <= latest]
     if len(listed) > _MONTHS_LISTED:
         yield f"{len(listed)} months from {listed[0]}. The last {_MONTHS_LISTED}:"

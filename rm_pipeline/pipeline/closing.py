@@ -29,11 +29,13 @@ def still_on_sale(catalog: Catalog, month: str, settings: Settings) -> bool:
         return True
     # With no month before it, an extract may be a sample of some dates that did all leave.
     last_departure = dates[-1] if before else record.departure_dates[-1]
-    quiet_days = (last_departure - record.last_reservation).days - record.least_days_ahead
+    months = [record, before] if before else [record]
+    last_days_ahead = min(each.least_days_ahead for each in months)
+    quiet_days = (last_departure - record.last_reservation).days - last_days_ahead
     if quiet_days <= max(_QUIET_DAYS, settings.operations.max_missing_dates):
         return False
     # Had sales gone on, evenly over each departure's sale, the quiet days would hold these.
-    bookings = max(sum(each.from_origin.values()) for each in (record, before or record))
+    bookings = max(sum(each.from_origin.values()) for each in months)
     per_day_of_sale = bookings / len(dates) / max(settings.horizon, _LEAST_SALE_DAYS)
     unsold_days_of_sale = quiet_days * (quiet_days + 1) / 2
     return per_day_of_sale * unsold_days_of_sale >= _TELLING_BOOKINGS

@@ -18,7 +18,7 @@ def headline(results: MonthResults, file: dict[str, Any]) -> str:
         case Status.NO_DATA:
             return f"Nothing to load: there are no data for {month}."
         case Status.LINE:
-            return "This line is priced every night, so this month's figures are for comparison."
+            return "The monthly fares are for comparison only."
     load = f"Load to_post.csv on {day_name(file['load_on'])}"
     if not file["gain_from"]:
         return f"{load}: it leaves every departure to your own pricing, and claims no gain."

@@ -1,4 +1,7 @@
-"""Settings for where and when the pipeline runs. Only `refresh_day` reaches a result."""
+"""Settings for where and when the pipeline runs.
+
+Only `refresh_day` and `max_missing_dates` reach a result.
+"""
 
 from typing import Annotated
 

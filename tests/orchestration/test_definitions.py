@@ -70,6 +70,11 @@ def test_a_month_with_no_extract_is_a_stated_result_in_every_asset(rerunnable, m
     assert {check.check_name for check in checks if not check.passed} == {"has_a_result"}
     page = (rerunnable.out / "reports/2009-06/index.html").read_text(encoding="utf-8")
     assert "No extract has a departure in June 2009" in page
+    assert "there are no data for June 2009" in page
+    assert "to_post.csv" not in page
+    written = sorted(path.name for path in (rerunnable.out / "reports/2009-06").iterdir())
+    assert written == ["index.html", "summary.json"]
+    assert not (rerunnable.out / "published/2009-06").exists()
 
 
 def test_a_run_that_gets_part_of_its_range_fails(materialise, monkeypatch):

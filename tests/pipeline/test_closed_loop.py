@@ -14,6 +14,7 @@ from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import Market
 from rm_pipeline.simulation.loading import after_loading
 from testbed.closed_loop import REPRICING, Loop, SimulatorMarket
+from tests.reporting.page import assert_page_is_true_of_the_file
 from tests.support import cli, run_steps, summary, table
 
 SETTINGS = Settings(
@@ -66,6 +67,9 @@ def test_a_loss_is_told_and_sends_fares_back_to_the_operator(tmp_path):
     assert gain["gain_low_pct"] < truth < gain["gain_high_pct"] < 0
     assert gain["gain_low"] < gain["gain"] < gain["gain_high"] < 0
     assert "goes back to your own fares at every station" in found["warnings"][0]
+    assert_page_is_true_of_the_file(out, "2009-04")
+    assert [each["finding"] for each in found["attention"]] == ["Stopped for a loss"]
+    assert "only step open sales back to your own" in page(out, "2009-04")
     text = page(out, "2009-04")
     assert text.index("has lost money") < text.index("To do") < text.index("Recommended")
     assert not re.search(r"\b(nan|None|NaT|inf)\b", text)
@@ -125,4 +129,7 @@ def test_a_played_year_is_the_benchmarks_and_never_goes_stale(tmp_path):
         loop.realised.gain_pct
     )
     assert to_post(tmp_path, "2009-06").fare.equals(loop.files["to_post.csv"].fare)
+    assert_page_is_true_of_the_file(tmp_path, "2009-06")
+    assert "takes over from the last file" in page(tmp_path, "2009-06")
+    assert "price_test.csv" not in " ".join(summary(tmp_path, "2009-06")["warnings"])
     assert cli("status", "--out", tmp_path).stdout.count("up to date") == 4

@@ -6,6 +6,7 @@ import pytest
 from rm_pipeline.common.months import between
 from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import Market
+from tests.reporting.page import assert_page_is_true_of_the_file, text_of
 from tests.support import run_steps, table
 
 QUICK_CHOICE = {"max_classes": 2, "starts": 1, "draws": 8}
@@ -31,7 +32,9 @@ def test_loading_the_planned_fares_ends_the_hold(tmp_path):
     assert result.status == "applied"
     assert abs(result.elasticity - market.elasticities("2009-07").overall) < 3 * result.std_error
     assert table(out, "price_response").query("month == '2009-07'").identified.all()
-    assert "All stations" in (out / "reports/2009-07/index.html").read_text(encoding="utf-8")
+    assert "All stations" in text_of(out, "2009-07", "price-test")
+    assert "Loading to_post.csv ends that test" in text_of(out, "2009-07", "first")
+    assert_page_is_true_of_the_file(out, "2009-07")
 
 
 def test_outside_facts_are_used_when_present_and_noted_when_missing(tmp_path):

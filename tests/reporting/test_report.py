@@ -86,21 +86,22 @@ def test_a_tiny_faulty_extract_gets_a_page_that_says_so(tmp_path):
 
 
 @pytest.mark.servers
-@pytest.mark.parametrize("width", [1280, 375])
+@pytest.mark.parametrize("width", [1280, 390, 375])
 def test_the_page_works_offline_at_desktop_and_phone_widths(undisturbed, browser, width):
     page, requests = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
     page.on("request", lambda request: requests.append(request.url))
     address = (undisturbed.out / "reports/2009-04/index.html").as_uri()
     page.goto(address)
     assert requests == [address]
-    headline = numbers.percent(summary(undisturbed.out, "2009-04")["recommended"]["uplift_pct"])
+    headline = numbers.percent(summary(undisturbed.out, "2009-04")["to_post"]["expected_gain_pct"])
     assert headline in page.locator(".lead .figure").inner_text()
     assert page.locator(".lead .figure").bounding_box()["y"] < 500
     assert page.get_by_text("Simulated data").is_visible()
 
     page.locator("#answer td + td").first.wait_for()
     page.locator("#answer th a").last.click()
-    assert page.locator("#station-3 svg").first.is_visible()
+    name = page.locator("#answer th a").last.inner_text()
+    assert page.locator(".station", has_text=name).locator("svg").first.is_visible()
     page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.locator(".station polyline.today").count() == 21

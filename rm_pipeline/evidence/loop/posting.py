@@ -43,7 +43,7 @@ _PRESUMED = (
 )
 _OUTDONE = (
     "On some weekdays your own pricing should earn more than any fixed schedule within the fare "
-    "rules, so most of those dates keep it."
+    f"rules, so each new sale on those has a chance of {_MOSTLY_USUAL:.0%} or more to keep it."
 )
 
 
