@@ -30,6 +30,7 @@ def summarise_file(results: MonthResults) -> dict[str, Any]:
     return {
         **{name: day.isoformat() if offered else None for name, day in dates.items()},
         "gain_from": gain_from,
+        "response_measured": bool(results.table("price_response")["identified"].any()),
         "continues": bool(plans.loc[plans["continues"], "revenue"].sum() > revenue / 2),
         **_full_month(revenue, {name: float(plans[name].sum()) for name in _AMOUNTS}),
         **{name: revenue and float(plans[name] @ plans["revenue"]) / revenue for name in _SHARES},

@@ -24,8 +24,11 @@ def headline(results: MonthResults, file: dict[str, Any]) -> str:
         return f"{load}: it leaves every departure to your own pricing, and claims no gain."
     gain = file["expected_gain"]
     amount = money(roughly(abs(gain)), results.settings.currency)
+    expected = "it should"
+    if not file["response_measured"]:
+        expected = "the response to fares is not measured yet, and on an assumed one it would"
     return (
-        f"{load}: it should {'add' if gain >= 0 else 'cost'} about {amount} in a full month "
+        f"{load}: {expected} {'add' if gain >= 0 else 'cost'} about {amount} in a full month "
         f"({percent(file['expected_gain_pct'])}), starting with the departures of "
         f"{day_name(file['gain_from'])}."
     )

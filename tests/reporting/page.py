@@ -67,6 +67,8 @@ def assert_page_is_true_of_the_file(out, month):
     _assert_the_stations(out, month, rows, plans)
     _assert_the_dates(out, month, rows)
     _assert_the_moves(out, month, rows)
+    for width in plans.explore_pct[plans.explore_pct > 0].agg(["min", "max"]).dropna():
+        assert f"±{width:.1f}%" in text_of(out, month, "exploration")
 
 
 def _assert_the_top(out, month, rows, plans):
@@ -98,6 +100,7 @@ def _assert_the_top(out, month, rows, plans):
 
 def _assert_the_stations(out, month, rows, plans):
     shown = rows_of(out, month, "answer")
+    shown = {name: cells for name, cells in shown.items() if cells != ["No row in the file"]}
     assert set(shown) == {"All stations", *plans.station}
     for name, (net, gross, exploring, control, first, change) in shown.items():
         every = name == "All stations"

@@ -12,6 +12,7 @@ from tests.support import run_steps, summary, table
 
 pytestmark = pytest.mark.xdist_group("one run for the page")
 MONTH = "2009-04"
+LONG_NAME = "Llanfairpwllgwyngyllgogerychwyrndrobwllllantysiliogogogoch"
 QUICK = {"choice": {"max_classes": 1, "starts": 1, "draws": 8}}
 
 
@@ -19,7 +20,9 @@ QUICK = {"choice": {"max_classes": 1, "starts": 1, "draws": 8}}
 def folder(tmp_path_factory):
     """Fares may never fall, so the sales that are open on the day of loading are out of reach."""
     folder = tmp_path_factory.mktemp("page")
-    Market("demo", 1, 0.4, 3).write(folder / "in", [MONTH])
+    rows = Market("demo", 1, 0.4, 3).bookings(MONTH).astype({"destination": str})
+    (folder / "in").mkdir()
+    rows.replace({"destination": {"PHL": LONG_NAME}}).to_csv(folder / "in/a.csv", index=False)
     run_steps([folder / "in"], folder / "out", Settings(**QUICK))
     return folder
 

@@ -69,6 +69,8 @@ def test_a_finding_that_holds_everywhere_is_said_once(tmp_path):
     assert page.count("A price test would measure it") == 1
     assert page.count("Posted fares are those of the commonest fare plan") == 1
     assert "<b>Every station.</b> Posted fares did not move" in page
+    assert "No gain is proven" in page
+    assert "not measured yet" in summary(tmp_path / "out", "2009-03")["headline"]
 
 
 def test_a_tiny_faulty_extract_gets_a_page_that_says_so(tmp_path):
