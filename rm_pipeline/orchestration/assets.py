@@ -10,7 +10,7 @@ from rm_pipeline.errors import DataTestError, InputError
 from rm_pipeline.orchestration.backfills import BACKFILL, backfill_partitions, check_range
 from rm_pipeline.orchestration.intake import read_extracts
 from rm_pipeline.orchestration.internals import add_partition_metadata
-from rm_pipeline.orchestration.lineage import dependencies
+from rm_pipeline.orchestration.lineage import dependencies, earlier_materialisations
 from rm_pipeline.orchestration.loading import TABLES_KEY
 from rm_pipeline.orchestration.metadata import asset_description, asset_metadata, partition_metadata
 from rm_pipeline.orchestration.partitions import key_of, partitions_of
@@ -68,11 +68,13 @@ def build_asset(
                 )
             raise
         yield dg.MaterializeResult()
+        yield from earlier_materialisations(step, context.partition_keys, settings)
         # Nothing is stored before its data tests pass.
         yield from (dg.AssetCheckResult(check_name=name, passed=True) for name in step.data_tests)
         yield dg.AssetCheckResult(
             check_name=_HAS_A_RESULT,
             passed=not notes,
+            description=" ".join(sorted(set(notes.values()))) or None,
             severity=dg.AssetCheckSeverity.WARN,
             metadata={"partitions with a note": len(notes), "notes": dg.MetadataValue.json(notes)},
         )
@@ -140,12 +142,26 @@ def _compute(
                     chosen = (
                         made is step and partition in targets
                     ) or BACKFILL not in context.run.tags
-                    event = dg.AssetMaterialization if chosen else dg.AssetObservation
-                    shown = partition_metadata(freshness.settings, made, partition) | {
-                        "computed": True
-                    }
-                    context.log_event(event(made.name, partition=key_of(partition), metadata=shown))
+                    report_computed(context, freshness.settings, made, partition, chosen)
     return computed
+
+
+def report_computed(
+    context: dg.AssetExecutionContext,
+    settings: Settings,
+    step: Step,
+    partition: Partition,
+    chosen: bool = True,
+) -> None:
+    """Tell Dagster of a partition that a run computed besides its own."""
+    key = key_of(partition)
+    shown = partition_metadata(settings, step, partition) | {"computed": True}
+    if not chosen:
+        context.log_event(dg.AssetObservation(step.name, partition=key, metadata=shown))
+        return
+    context.log_event(dg.AssetMaterialization(step.name, partition=key, metadata=shown))
+    for event in earlier_materialisations(step, [key], settings):
+        context.log_event(event)
 
 
 def _require_whole_months(catalog: Catalog, own: list[Partition], settings: Settings) -> None:

@@ -24,7 +24,7 @@ def build_definitions(pipeline: Pipeline) -> dg.Definitions:
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
         assets = [build_asset(step, partitions, settings) for step in steps_of(settings).values()]
     monthly = dg.Definitions(
-        assets=[*assets, *earlier_months(steps_of(settings).values(), partitions, settings)],
+        assets=[*assets, *earlier_months(partitions, settings)],
         jobs=[job, find_stations],
         schedules=[build_schedule(job, settings, span)],
         sensors=[build_sensor(job, settings, span)],

@@ -18,6 +18,7 @@ from rm_pipeline.orchestration.automation import REFRESH
 from rm_pipeline.orchestration.build import build_definitions
 from rm_pipeline.orchestration.instance import open_instance
 from rm_pipeline.orchestration.intake import read_extracts
+from rm_pipeline.orchestration.lineage import EARLIER, read_later
 from rm_pipeline.orchestration.nightly import REPRICE
 from rm_pipeline.orchestration.partitions import (
     key_of,
@@ -82,6 +83,8 @@ def _unrecorded(
     """Those that Dagster does not show as materialised, as after a run that failed midway."""
     asset, keys = dg.AssetKey(step.name), {str(key_of(each)): each for each in partitions}
     shown = instance.get_materialized_partitions(asset)
+    if step in read_later(settings):
+        shown &= instance.get_materialized_partitions(dg.AssetKey(EARLIER + step.name))
     if instance.get_runs_count(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE])):
         definition = partitions_definition(*month_span(settings))
         statuses = instance.get_status_by_partition(asset, list(keys), definition) or {}

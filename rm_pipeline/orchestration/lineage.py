@@ -1,8 +1,13 @@
 """What Dagster is told of the partitions that each asset reads.
 
-An edge straight to an asset's earlier months would make Dagster extend every backfill to all the
-later months that read the selected ones. That growth stops at an asset that is not selected. So
-such an edge goes through an external asset, `earlier_<name>`, which only stands for those months.
+Dagster applies a backfill's choice to its first assets only, and extends it to every partition that
+the edges lead to from there (`AssetBackfillData.from_asset_partitions`). So an edge between two
+assets keeps the month and the station, even where a model pools the stations: an edge from all
+stations would widen the later assets to stations whose other inputs nobody chose. A pooled asset
+makes what it lacks of the other stations itself.
+
+The growth stops at an asset that is not selected. So an edge to earlier months goes through an
+external asset, `earlier_<name>`, which only stands for those months.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,6 +15,7 @@ from collections.abc import Iterable, Iterator
 import dagster as dg
 
 from rm_pipeline.pipeline.step import Need, Step
+from rm_pipeline.pipeline.steps import steps_of
 from rm_pipeline.settings import Settings
 
 EARLIER = "earlier_"
@@ -19,8 +25,7 @@ def dependencies(step: Step, settings: Settings) -> Iterator[dg.AssetDep]:
     """The step's edges to the same month, and to earlier ones."""
     for need in step.needs:
         if 0 in need.months_back(settings):
-            mapping = _mapping(need, dg.IdentityPartitionMapping()) if need.pooled else None
-            yield dg.AssetDep(need.step.name, partition_mapping=mapping)
+            yield dg.AssetDep(need.step.name)
         if back := _earlier(need, settings):
             months = dg.TimeWindowPartitionMapping(
                 start_offset=-max(back),
@@ -31,21 +36,35 @@ def dependencies(step: Step, settings: Settings) -> Iterator[dg.AssetDep]:
 
 
 def earlier_months(
-    steps: Iterable[Step], partitions: dg.MultiPartitionsDefinition, settings: Settings
+    partitions: dg.MultiPartitionsDefinition, settings: Settings
 ) -> list[dg.AssetSpec]:
     """An external asset for each step of which another reads earlier months."""
-    read = {need.step: None for step in steps for need in step.needs if _earlier(need, settings)}
     return [
         dg.AssetSpec(
             EARLIER + step.name,
             deps=[step.name],
             group_name="earlier_months",
             partitions_def=partitions,
-            description=f"`{step.name}`, as later months read it. There is nothing to materialise "
-            "here: a run makes the earlier months that it needs.",
+            description=f"`{step.name}`, as later months read it. It is materialised along with "
+            "that asset, and a run makes the earlier months that it needs.",
         )
-        for step in read
+        for step in read_later(settings)
     ]
+
+
+def earlier_materialisations(
+    step: Step, keys: Iterable[str], settings: Settings
+) -> list[dg.AssetMaterialization]:
+    """The events that show these partitions of a step in its `earlier_` asset, if it has one."""
+    if step not in read_later(settings):
+        return []
+    return [dg.AssetMaterialization(EARLIER + step.name, partition=key) for key in keys]
+
+
+def read_later(settings: Settings) -> list[Step]:
+    """The steps of which another reads earlier months."""
+    needs = (need for step in steps_of(settings).values() for need in step.needs)
+    return list(dict.fromkeys(need.step for need in needs if _earlier(need, settings)))
 
 
 def _earlier(need: Need, settings: Settings) -> list[int]:

@@ -20,6 +20,8 @@ _MARKDOWN_SIGN = re.compile(r"([\\`*_\[\]<>|&!~#$])")
 def asset_description(step: Step, settings: Settings) -> str:
     """What it is, its tables, and how far back it reads."""
     lines = [step.description, f"Tables: {', '.join(f'`{table}`' for table in step.tables)}."]
+    if step.pooled:
+        lines.append("It reads the month's other stations too, and makes what it lacks of those.")
     if back := max((need.months_back(settings)[-1] for need in step.needs), default=0):
         lines.append(f"It reads as far as {back} month(s) back, and makes what it lacks of those.")
     return "\n\n".join(lines)

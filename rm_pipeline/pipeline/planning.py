@@ -9,7 +9,7 @@ from rm_pipeline.common.months import shift
 from rm_pipeline.common.names import fold
 from rm_pipeline.errors import InputError
 from rm_pipeline.pipeline.freshness import Freshness
-from rm_pipeline.pipeline.step import Stations, Step
+from rm_pipeline.pipeline.step import Step
 from rm_pipeline.pipeline.steps import ALL_STEPS, steps_of
 from rm_pipeline.storage.partitions import Partition
 
@@ -104,15 +104,13 @@ def plan(
 def unmade_inputs(
     freshness: Freshness, step: Step, partitions: Collection[Partition]
 ) -> set[tuple[Step, Partition]]:
-    """The out-of-date inputs that Dagster shows upstream of these, and so a user can select."""
-    required = set()
-    for need in step.needs:
-        if 0 in need.months_back(freshness.settings) and not need.step.implied:
-            read = set(partitions)
-            if need.stations is Stations.SERVED:
-                months = {partition.month for partition in partitions}
-                read = {Partition(m, name) for m in months for name in freshness.catalog.served(m)}
-            required |= {(need.step, partition) for partition in read}
+    """The out-of-date inputs of the same month and station. A step makes any others itself."""
+    required = {
+        (need.step, partition)
+        for need in step.needs
+        if 0 in need.months_back(freshness.settings) and not need.step.implied
+        for partition in partitions
+    }
     return {each for each in required if not freshness.is_current(*each)}
 
 

@@ -7,6 +7,7 @@ import dagster as dg
 import psutil
 import requests
 
+from rm_pipeline.orchestration.lineage import EARLIER
 from rm_pipeline.orchestration.partitions import RANGE_END, RANGE_START
 from tests.support import COMMAND, QUICK, free_port, wait_for
 
@@ -59,6 +60,8 @@ class Server:
         for run in runs:
             for event in self.events(run, dg.DagsterEventType.ASSET_MATERIALIZATION):
                 done = event.asset_materialization
+                if done.asset_key.path[0].startswith(EARLIER):
+                    continue
                 if done.metadata["computed"].value:
                     key = done.asset_key.to_user_string(), done.partition
                     assert key not in times

@@ -1,11 +1,16 @@
+import random
+import shutil
+from itertools import groupby
+
 import dagster as dg
+import pandas as pd
 import pytest
 
 from rm_pipeline.common.months import between
 from rm_pipeline.pipeline.steps import STEPS
 from rm_pipeline.settings import load_settings
 from tests.orchestration.server import configure, serving
-from tests.support import assert_same_bytes, cli, simulate, stored_bytes, wait_for
+from tests.support import assert_same_bytes, cli, run_steps, simulate, stored_bytes, wait_for
 
 pytestmark = [pytest.mark.servers, pytest.mark.slow]
 LAUNCHED = (
@@ -13,8 +18,9 @@ LAUNCHED = (
 )
 
 
-def backfill(server, months):
-    keys = [f"{m}|{s}" for m in months for s in server.instance.get_dynamic_partitions("station")]
+def backfill(server, months, stations=None):
+    stations = stations or server.instance.get_dynamic_partitions("station")
+    keys = [f"{month}|{station}" for month in months for station in stations]
     selection = {"partitionNames": keys, "assetSelection": [{"path": [name]} for name in STEPS]}
     query = "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p)"
     return server.graphql(f"{query} {LAUNCHED} }}", p=selection)["backfillId"], keys
@@ -99,3 +105,80 @@ def test_more_stations_than_months_fail_and_resume(tmp_path, stations):
         assert finished(server, resumed) == "COMPLETED_SUCCESS"
         assert server.instance.get_runs_count() == 4
         assert_complete_and_in_order(server, keys, config)
+
+
+def runs_by_the_manual(months, stations, all_months, all_stations):
+    def stretches(chosen, keys):
+        return sum(is_chosen for is_chosen, _ in groupby(keys, lambda key: key in chosen))
+
+    if len(months) <= len(stations):
+        return len(months) * stretches(stations, all_stations)
+    return len(stations) * stretches(months, all_months)
+
+
+def finished_runs(server, backfill_id):
+    """The daemon closes a backfill only at its next round, half a minute after these have ended."""
+
+    def ended():
+        data = server.instance.get_backfill(backfill_id).asset_backfill_data
+        runs = server.instance.get_runs(dg.RunsFilter.for_backfill(backfill_id))
+        requested = data.requested_subset == data.target_subset
+        return requested and all(run.is_finished for run in runs) and runs
+
+    return wait_for(ended, "the backfill's runs", seconds=720, pause=1)
+
+
+def test_any_months_and_stations_from_an_empty_finished_or_stale_folder(tmp_path):
+    all_months, landing = between("2009-01", "2009-03"), tmp_path / "landing"
+    first_extract, *_ = simulate(landing, all_months, stations=4, scale=0.03)
+    settings = load_settings(config := configure(tmp_path))
+    # This seed has gaps in the months and in the stations, and each dimension as the shorter.
+    draw, launched = random.Random(23), []
+
+    def direct_run(name, stations=None):
+        run_steps([landing], tmp_path / name, settings, stations=stations)
+        return stored_bytes(tmp_path / name)
+
+    def prepare(state):
+        if state == "empty":
+            for folder in [*server.out.glob("[!.]*/month=*"), *server.out.glob("reports/*")]:
+                shutil.rmtree(folder)
+        else:
+            run_steps([landing], server.out, settings)
+        if state == "stale":
+            rows = pd.read_csv(first_extract, dtype=str)
+            rows.sample(frac=0.95, random_state=0).sort_index().to_csv(first_extract, index=False)
+
+    with serving(config) as server:
+        all_stations = server.instance.get_dynamic_partitions("station")
+        for state in "empty", "empty", "stale", "finished", "stale":
+            months = sorted(draw.sample(all_months, draw.randint(1, 3)))
+            stations = sorted(draw.sample(all_stations, draw.randint(1, 3)))
+            case = f"{state}: {months} x {stations}"
+            prepare(state)
+            before = stored_bytes(server.out)
+            backfill_id, keys = backfill(server, months, stations)
+            launched.append(backfill_id)
+
+            wanted = direct_run("full")
+            if state == "empty":
+                # A report covers the stations that have fares, as after `run --stations`.
+                some = direct_run(backfill_id, stations)
+                wanted |= {name: some[name] for name in some if name.startswith("report")}
+
+            runs = finished_runs(server, backfill_id)
+            assert len(runs) == runs_by_the_manual(months, stations, all_months, all_stations), case
+            every = {(name, key) for name in STEPS for key in keys}
+            computed = set(server.computed(runs))
+            if state == "stale":
+                assert {("report", key) for key in keys} <= computed <= every, case
+            else:
+                assert computed == (every if state == "empty" else set()), case
+
+            found = stored_bytes(server.out)
+            folders = [f"month={month}/station={name}/" for month in months for name in stations]
+            folders += [f"reports/{month}/" for month in months]
+            chosen = {name for name in wanted if any(folder in name for folder in folders)}
+            written = {name for name in found if found[name] != before.get(name)}
+            assert [name for name in chosen | written if found[name] != wanted[name]] == [], case
+        assert {finished(server, each) for each in launched} == {"COMPLETED_SUCCESS"}

@@ -2,10 +2,12 @@ import importlib
 import re
 import shutil
 import sys
+import time
 
 import dagster as dg
 import pytest
 import yaml
+from dagster._core.execution.asset_backfill import AssetBackfillData
 
 from rm_pipeline.orchestration import internals
 from rm_pipeline.orchestration.build import build_definitions
@@ -59,8 +61,46 @@ def failure(result):
 def test_one_partition_of_a_pooled_asset_says_which_inputs_are_missing(rerunnable, materialise):
     (rerunnable.out / "choice_model/month=2009-03/station=NYP/data.parquet").unlink()
     (rerunnable.out / "average_fares/month=2009-03/station=PHL/data.parquet").unlink()
-    result = materialise(["choice_model"], partition_key="2009-03|NYP")
+    (rerunnable.out / "choice_model/month=2009-03/station=PHL/data.parquet").unlink()
+    result = materialise(["choice_model"], partition_key="2009-03|PHL")
     assert "daily_aggregates of 2009-03 is missing for PHL" in failure(result)
+
+
+def test_one_partition_of_a_pooled_asset_makes_the_other_stations_inputs(
+    rerunnable, undisturbed, materialise
+):
+    (rerunnable.out / "choice_model/month=2009-03/station=NYP/data.parquet").unlink()
+    (rerunnable.out / "average_fares/month=2009-03/station=PHL/data.parquet").unlink()
+    result = materialise(["choice_model"], partition_key="2009-03|NYP")
+    assert_same_bytes(rerunnable.out, undisturbed.out)
+    assert {
+        (event.asset_key.to_user_string(), event.partition)
+        for event in result.get_asset_materialization_events()
+    } == {
+        ("daily_aggregates", "2009-03|PHL"),
+        ("earlier_daily_aggregates", "2009-03|PHL"),
+        ("choice_model", "2009-03|NYP"),
+        ("earlier_choice_model", "2009-03|NYP"),
+    }
+
+
+def test_a_finished_run_leaves_no_asset_of_the_graph_missing(rerunnable):
+    graph = build_definitions(Pipeline(config=str(rerunnable.out))).resolve_asset_graph()
+    assert dg.AssetKey("earlier_fare_schedule") in graph.get_all_asset_keys()
+    with dg.DagsterInstance.from_config(str(rerunnable.out / ".dagster")) as instance:
+        shown = [instance.get_materialized_partitions(key) for key in graph.get_all_asset_keys()]
+    assert {len(keys) for keys in shown} == {2 * 3}
+
+
+def test_dagster_extends_a_backfill_to_no_partition_that_was_not_chosen(rerunnable):
+    graph = build_definitions(Pipeline(config=str(rerunnable.out))).resolve_asset_graph()
+    chosen, assets = {"2009-03|NYP", "2009-03|PHL"}, list(map(dg.AssetKey, STEPS))
+    with dg.DagsterInstance.from_config(str(rerunnable.out / ".dagster")) as instance:
+        backfill = AssetBackfillData.from_asset_partitions(
+            graph, list(chosen), assets, instance, time.time(), all_partitions=False
+        )
+    for asset in assets:
+        assert set(backfill.get_target_partitions_subset(asset).get_partition_keys()) == chosen
 
 
 def test_a_month_with_no_extract_is_a_stated_result_in_every_asset(rerunnable, materialise):

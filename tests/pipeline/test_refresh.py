@@ -265,17 +265,19 @@ def test_a_result_that_fails_a_data_test_is_not_stored(rerunnable, monkeypatch):
     assert stored_bytes(run.out) == before
 
 
-def test_a_pooled_step_names_the_stations_that_it_lacks(rerunnable):
+def test_a_pooled_step_requires_only_the_chosen_stations_inputs(rerunnable):
     store = Store(rerunnable.out)
     catalog = Catalog.load(store)
     own, other, _ = (Partition("2009-03", station) for station in catalog.stations)
     store.table_file("choice_model", own).unlink()
     store.table_file("daily_bookings", other).unlink()
     freshness = Freshness(store, rerunnable.settings, catalog)
+    require_inputs(freshness, STEPS["choice_model"], [own])
+    store.table_file("choice_model", other).unlink()
     with pytest.raises(
         InputError, match=f"daily_aggregates of 2009-03 is missing for {other.station}$"
     ):
-        require_inputs(freshness, STEPS["choice_model"], [own])
+        require_inputs(freshness, STEPS["choice_model"], [own, other])
 
 
 def test_a_pooled_step_never_shares_a_run_with_part_of_its_inputs():
