@@ -15,7 +15,7 @@ from rm_pipeline.common.months import shift
 from rm_pipeline.errors import InputError
 from rm_pipeline.orchestration import runs
 from rm_pipeline.orchestration.intake import read_extracts
-from rm_pipeline.orchestration.partitions import range_tags, register_stations
+from rm_pipeline.orchestration.partitions import month_span, range_tags, register_stations
 from rm_pipeline.orchestration.resource import Pipeline
 from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.location import store_of
@@ -64,6 +64,8 @@ def build_schedule(job: Any, settings: Settings, span: tuple[str, str]) -> dg.Sc
             if not catalog.stations:
                 raise
         else:
+            if skip := outside_the_data(month, span, settings):
+                return skip
             freshness = Freshness(store_of(settings), settings, catalog, catalog.stations)
             whole = not catalog.shortfalls(month, settings.operations.max_missing_dates)
             if whole and not _is_stale(freshness, month):
@@ -71,6 +73,23 @@ def build_schedule(job: Any, settings: Settings, span: tuple[str, str]) -> dg.Sc
         return _request([month], register_stations(context.instance, catalog), span, month)
 
     return monthly_refresh
+
+
+def outside_the_data(month: str, span: tuple[str, str], settings: Settings) -> dg.SkipReason | None:
+    """Why a tick for this month has nothing to run, if it has not.
+
+    A month that follows the data and has a partition is no such case: its extract is late, and the
+    run must fail. Nor is one that the partitions would cover if the code location were reloaded.
+    """
+    months = sorted(Catalog.load(store_of(settings)).months)
+    first, last = month_span(settings)
+    if min(months, default=first) <= month <= last:
+        _require_partitions([month], span)
+        return None
+    held = f"The stored extracts cover {_named(months)}" if months else "No extract is stored"
+    return dg.SkipReason(
+        f"{month} lies outside the data. {held}, and the partitions end with {last}."
+    )
 
 
 def build_sensor(job: Any, settings: Settings, span: tuple[str, str]) -> dg.SensorDefinition:
@@ -116,6 +135,7 @@ def _next_refresh(
     due = [month for month in catalog.months if month <= _last_month_due(settings)]
     with freshness.remembering():
         stale = [month for month in due if _is_stale(freshness, month)]
+    failures = []
     for months in _ranges(stale, catalog, settings):
         # These fingerprints cover all that the months are made from. No run changes them.
         wanted = [
@@ -124,20 +144,25 @@ def _next_refresh(
             for month in months
         ]
         key = digest(freshness.store.root, wanted)
-        if not _has_failed(instance, key):
+        if not (run := _failed_run(instance, key)):
             return _request(months, register_stations(instance, catalog), span, key)
-    return dg.SkipReason("Every month that is due is up to date, or has failed on these files.")
+        failures.append(f"{_named(months)} has failed on these files, in run {run.run_id[:8]}.")
+    if failures:
+        remedy = "Mend the extracts or the settings, or materialise the months by hand."
+        return dg.SkipReason(" ".join([*failures, remedy]))
+    return dg.SkipReason("Every month that is due is up to date.")
 
 
-def _has_failed(instance: dg.DagsterInstance, key: str) -> bool:
-    """Whether this very work was tried in vain. If it succeeded, its results were lost since."""
+def _failed_run(instance: dg.DagsterInstance, key: str) -> dg.DagsterRun | None:
+    """The run that tried this very work in vain. If one succeeded, its results were lost since."""
     tried = instance.get_runs(
         dg.RunsFilter(tags={runs.UNATTENDED: key}), limit=_TRIES_AFTER_A_CRASH + 1
     )
     if not tried or tried[0].is_success:
-        return False
+        return None
     crashed = runs.CRASHED in tried[0].tags or not tried[0].is_finished
-    return not crashed or sum(not run.is_success for run in tried) > _TRIES_AFTER_A_CRASH
+    tries_left = sum(not run.is_success for run in tried) <= _TRIES_AFTER_A_CRASH
+    return None if crashed and tries_left else tried[0]
 
 
 def _last_month_due(settings: Settings) -> str:
@@ -166,9 +191,17 @@ def _ranges(months: list[str], catalog: Catalog, settings: Settings) -> Iterator
 def _request(
     months: list[str], stations: list[str], span: tuple[str, str], key: str
 ) -> dg.RunRequest:
+    _require_partitions(months, span)
+    return dg.RunRequest(tags=range_tags(months, stations) | {runs.UNATTENDED: key})
+
+
+def _require_partitions(months: list[str], span: tuple[str, str]) -> None:
     if months[0] < span[0] or months[-1] > span[1]:
         raise InputError(
-            f"{months[0]} to {months[-1]} lies outside the month partitions, {span[0]} to "
-            f"{span[1]}. Reload the code location; if an extract is missing, land it first."
+            f"{_named(months)} lies outside the month partitions, {span[0]} to {span[1]}. "
+            "Reload the code location; if an extract is missing, land it first."
         )
-    return dg.RunRequest(tags=range_tags(months, stations) | {runs.UNATTENDED: key})
+
+
+def _named(months: list[str]) -> str:
+    return f"{months[0]} to {months[-1]}" if months[1:] else months[0]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import dagster as dg
 
@@ -11,6 +12,7 @@ from rm_pipeline.common.months import dates_of
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line.tables import OFFERS
 from rm_pipeline.orchestration import runs
+from rm_pipeline.orchestration.automation import outside_the_data
 from rm_pipeline.orchestration.intake import read_extracts
 from rm_pipeline.orchestration.metadata import partition_metadata, table_columns
 from rm_pipeline.orchestration.partitions import key_of
@@ -52,8 +54,10 @@ def nightly_definitions(settings: Settings, span: tuple[str, str]) -> dg.Definit
         execution_timezone=zone,
         description="Prices the line each morning. A missing night of sales fails the run.",
     )
-    def nightly_reprice(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
-        return dg.RunRequest(partition_key=f"{context.scheduled_execution_time:%Y-%m-%d}")
+    def nightly_reprice(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        night = context.scheduled_execution_time.astimezone(ZoneInfo(zone))
+        skip = outside_the_data(f"{night:%Y-%m}", span, settings)
+        return skip or dg.RunRequest(partition_key=f"{night:%Y-%m-%d}")
 
     return dg.Definitions(assets=[_asset(nights)], jobs=[job], schedules=[nightly_reprice])
 

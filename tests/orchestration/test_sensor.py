@@ -15,7 +15,7 @@ from rm_pipeline.pipeline.location import remember, settings_at, with_operations
 from rm_pipeline.storage.store import Store
 from tests.operator import bookings
 from tests.orchestration.server import months_of
-from tests.support import assert_same_bytes, run_steps, stored_bytes
+from tests.support import assert_same_bytes, run_steps, stored_bytes, write_extract
 
 STATUS = dg.DagsterRunStatus
 
@@ -31,6 +31,15 @@ class Daemon:
             instance=self.instance, definitions=self.defs, resources=self.defs.resources
         )
         return self.defs.resolve_sensor_def("extracts_changed")(context)
+
+    def scheduled(self, *day, name="monthly_refresh"):
+        context = dg.build_schedule_context(
+            self.instance,
+            datetime(*day, 6, tzinfo=UTC),
+            resources=self.defs.resources,
+            repository_def=self.defs.get_repository_def(),
+        )
+        return self.defs.resolve_schedule_def(name).evaluate_tick(context)
 
     def carry_out(self, request):
         job = self.defs.resolve_job_def("refresh")
@@ -130,10 +139,45 @@ def test_a_crashed_run_is_closed_and_tried_again_but_not_for_ever(stale):
 def test_the_schedule_gives_a_full_runs_fares_after_a_change_of_settings(rerunnable, daemon):
     settings = settings_at(rerunnable.out).model_copy(update={"horizon": 6})
     remember(daemon.store, settings)
-    context = dg.build_schedule_context(
-        daemon.instance, datetime(2009, 5, 2, 6, tzinfo=UTC), resources=daemon.defs.resources
-    )
-    request = daemon.defs.resolve_schedule_def("monthly_refresh")(context)
+    (request,) = daemon.scheduled(2009, 5, 2).run_requests
     assert daemon.carry_out(request) == (("2009-04",) * 2, True)
     computed = run_steps([rerunnable.extracts], rerunnable.out, settings)
     assert {partition.month for done in computed.values() for partition in done} == {"2009-03"}
+
+
+def test_the_sensor_tells_up_to_date_from_failed(daemon):
+    assert daemon.tick().skip_message == "Every month that is due is up to date."
+    (daemon.store.report_folder("2009-04") / "fares.csv").unlink()
+    run = create_run_for_test(daemon.instance, status=STATUS.FAILURE, tags=daemon.tick().tags)
+    reason = daemon.tick().skip_message
+    assert f"2009-04 has failed on these files, in run {run.run_id[:8]}" in reason
+    assert "up to date" not in reason
+
+
+def test_a_tick_outside_the_data_skips_but_a_late_extract_does_not(daemon):
+    for year, month in (2009, 3), (2010, 6), (2031, 2):
+        reason = daemon.scheduled(year, month, 2).skip_message
+        assert f"{year}-{month - 1:02} lies outside the data" in reason
+        assert "2009-03 to 2009-04" in reason
+    (request,) = daemon.scheduled(2009, 6, 2).run_requests
+    assert months_of(request) == ("2009-05", "2009-05")
+
+
+def test_a_tick_with_data_beyond_the_loaded_partitions_asks_for_a_reload(rerunnable, daemon):
+    trip = ("", "WAS", "NYP", "business", "2011-01-01", "2011-01-20", 100)
+    write_extract(rerunnable.extracts / "later.csv", [trip])
+    with pytest.raises(dg.DagsterUserCodeExecutionError) as raised:
+        daemon.scheduled(2011, 2, 2)
+    assert "Reload the code location" in str(raised.value.user_exception)
+
+
+def test_a_night_outside_the_data_skips(rerunnable, daemon):
+    config = rerunnable.out.parent / "line.toml"
+    config.write_text(
+        "[operations]\nout = 'out'\n[line]\nstops = ['WAS', 'NYP']\nseats = 9\nbuckets = 'b.csv'"
+    )
+    daemon.defs = build_definitions(Pipeline(config=str(config)))
+    for day in (2001, 1, 1), (2010, 5, 1):
+        assert "outside the data" in daemon.scheduled(*day, name="nightly_reprice").skip_message
+    (request,) = daemon.scheduled(2010, 4, 30, name="nightly_reprice").run_requests
+    assert request.partition_key == "2010-04-30"
