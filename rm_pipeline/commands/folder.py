@@ -14,7 +14,12 @@ from rm_pipeline.bookings.archive.survey import survey
 from rm_pipeline.errors import InputError
 from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.ingest import commit, list_landed, read_catalog, standing_warnings
-from rm_pipeline.pipeline.location import last_settings, store_of, with_operations
+from rm_pipeline.pipeline.location import (
+    configuration_warnings,
+    last_settings,
+    store_of,
+    with_operations,
+)
 from rm_pipeline.pipeline.parsing import require_whole_copies
 from rm_pipeline.pipeline.status import staleness
 from rm_pipeline.pipeline.steps import ALL_TABLES, steps_of
@@ -103,7 +108,7 @@ def print_status(settings: Settings) -> None:
         for reason, steps in reasons.items():
             every = len(steps) == len(steps_of(settings))
             print(f"  {reason}: {'every asset' if every else ', '.join(steps)}")
-    for warning in warnings:
+    for warning in [*warnings, *configuration_warnings(settings)]:
         print(f"\nWarning: {warning}")
 
 

@@ -7,7 +7,7 @@ from rm_pipeline.common.names import fold
 from rm_pipeline.orchestration.partitions import register_stations
 from rm_pipeline.orchestration.resource import Pipeline
 from rm_pipeline.pipeline.ingest import Tell, ingest
-from rm_pipeline.pipeline.location import remember, store_of
+from rm_pipeline.pipeline.location import configuration_warnings, remember, store_of
 from rm_pipeline.pipeline.workers.opening import open_workers
 from rm_pipeline.settings import Settings
 
@@ -18,6 +18,8 @@ def read_extracts(settings: Settings, instance: dg.DagsterInstance, tell: Tell) 
     with store.lock(), open_workers(settings) as workers:
         catalog = ingest(store, settings, workers, tell)
         remember(store, settings)
+    for warning in configuration_warnings(settings):
+        tell(f"Warning: {warning}")
     for name in settings.stations:
         if fold(name) not in map(fold, catalog.stations):
             tell(f"Warning: the settings for {name!r} are not used, as no trip goes there.")

@@ -27,6 +27,7 @@ def serve(config: Path, port: int, tell: Tell) -> int:
         raise InputError("The UI needs the `ui` extra of rm-pipeline, which is not installed.")
     settings = settings_at(config)
     store = store_of(settings)
+    tell(f"Settings: {'those of the last run into ' if config.is_dir() else ''}{config}")
     with store.lock(), open_instance(store) as instance:
         try:
             read_extracts(settings, instance, tell)

@@ -2,14 +2,16 @@
 
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings, load_settings
+from rm_pipeline.settings.operations import SourceFile
 from rm_pipeline.storage.store import Store
 from rm_pipeline.storage.version import digest
 
 REPORT_PORT = 3031
+_SOURCE_FILE = TypeAdapter(SourceFile)
 
 
 def with_operations(settings: Settings, **given: object) -> Settings:
@@ -41,6 +43,7 @@ def reports_url(settings: Settings) -> str:
 def remember(store: Store, settings: Settings) -> None:
     """Keep a run's settings in its output folder, so that the UI can carry on from it."""
     store.write(_last_settings(store), settings.model_dump_json(exclude_unset=True).encode())
+    store.write(_last_source(store), _SOURCE_FILE.dump_json(settings.operations.source))
 
 
 def last_settings(store: Store) -> Settings | None:
@@ -52,7 +55,26 @@ def last_settings(store: Store) -> Settings | None:
         return None
     except ValidationError:
         raise InputError(f"{_last_settings(store)} is damaged. Run again with --config.") from None
-    return with_operations(settings, out=store.root)
+    try:
+        source = _SOURCE_FILE.validate_json(_last_source(store).read_bytes())
+    except (FileNotFoundError, ValidationError):
+        source = SourceFile()  # It serves only a warning, and earlier releases kept none.
+    operations = settings.operations.read_from(source)
+    return with_operations(settings.model_copy(update={"operations": operations}), out=store.root)
+
+
+def configuration_warnings(settings: Settings) -> list[str]:
+    """Says so if these are a last run's settings, and their file has been edited since."""
+    source = settings.operations.source
+    try:
+        if source.path is None or source.path.read_text("utf-8-sig", "replace") == source.text:
+            return []
+    except OSError:
+        return []  # The folder stands without the file, as it does on another machine.
+    return [
+        f"{source.path} has changed since the last run, whose settings are still in use. To use "
+        "it, give it to a run with --config, or to `rm-pipeline ui` in place of the folder."
+    ]
 
 
 def settings_at(place: Path) -> Settings:
@@ -66,3 +88,7 @@ def settings_at(place: Path) -> Settings:
 
 def _last_settings(store: Store) -> Path:
     return store.state / "settings.json"
+
+
+def _last_source(store: Store) -> Path:
+    return store.state / "configuration.json"

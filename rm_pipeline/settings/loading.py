@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from rm_pipeline.errors import InputError
+from rm_pipeline.settings.operations import SourceFile
 from rm_pipeline.settings.root import Settings
 
 
@@ -22,7 +23,8 @@ def load_settings(path: str | Path | None = None) -> Settings:
         raise InputError(f"`path` must name a TOML file, but is a {type(path).__name__}.")
     path = Path(path)
     try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        text = path.read_text(encoding="utf-8-sig")
+        document = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"Cannot read the configuration {path}: {error.strerror}.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -32,7 +34,8 @@ def load_settings(path: str | Path | None = None) -> Settings:
     except ValidationError as error:
         faults = dict.fromkeys(_explain(fault) for fault in error.errors())
         raise InputError("\n  ".join([f"{path} has settings to mend:", *faults])) from None
-    return _anchored(settings, path.resolve().parent)
+    operations = settings.operations.read_from(SourceFile(path.absolute(), text))
+    return _anchored(settings.model_copy(update={"operations": operations}), path.resolve().parent)
 
 
 def _explain(fault: ErrorDetails) -> str:

@@ -1,13 +1,23 @@
 """Settings for where and when the pipeline runs. Only `refresh_day` reaches a result."""
 
-from typing import Annotated
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from rm_pipeline.settings.base import Section, TimeZone
 from rm_pipeline.settings.paths import LocalPath
 
 Month = Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """The configuration file, if any, as it was read. It makes no two settings unequal."""
+
+    path: Path | None = field(default=None, compare=False)
+    text: str = field(default="", compare=False)
 
 
 class OperationSettings(Section):
@@ -39,3 +49,16 @@ class OperationSettings(Section):
     """The first month partition. By default a year before the first stored, or two years ago."""
     last_month: Month | None = None
     """The last month partition. By default a year after the last stored, or a year from now."""
+
+    _source: SourceFile = PrivateAttr(SourceFile())
+
+    @property
+    def source(self) -> SourceFile:
+        """Where all the settings came from. It is no setting itself."""
+        return self._source
+
+    def read_from(self, source: SourceFile) -> Self:
+        """A copy that names this as its source."""
+        copy = self.model_copy()
+        copy._source = source
+        return copy
