@@ -1,13 +1,16 @@
 """A simulated operator prices its line for a few nights, and loads each night's offers."""
 
+from contextlib import redirect_stdout
 from datetime import date
+from io import StringIO
 from pathlib import Path
 
 import pandas as pd
 
-from rm_pipeline.commands.run import reprice_and_summarise
+from rm_pipeline.commands.run import reprice_and_summarise, run_and_summarise
 from rm_pipeline.commands.simulate import require_own_folder
 from rm_pipeline.common.days import as_date, day_number
+from rm_pipeline.pipeline.location import with_operations
 from rm_pipeline.reporting.files import OFFERS
 from rm_pipeline.settings import load_settings
 from rm_pipeline.simulation.line.files import write_line, write_sales
@@ -24,11 +27,18 @@ def play_line(out: Path) -> None:
     with store.lock():
         require_own_folder(store)
         settings = load_settings(write_line(market, store.root))
+    # The UI then has only the months that the extracts cover.
+    month = f"{_FIRST_DEPARTURE:%Y-%m}"
+    settings = with_operations(settings, first_month=month, last_month=month)
     first = day_number(_FIRST_DEPARTURE)
     selling = Selling(market, start := first - EARLIEST, first_departure=first)
     selling.sell(day_number(_FIRST_NIGHT) - start)
-    for _ in range(_NIGHTS):
+    for count in range(1, _NIGHTS + 1):
         write_sales(selling, start, settings.operations.extracts[0])
+        if count == _NIGHTS:
+            # No night needs the monthly assets, but the UI would show them as missing.
+            with redirect_stdout(StringIO()):
+                run_and_summarise(settings)
         reprice_and_summarise(settings, night := as_date(start := selling.today))
         selling.load(
             pd.read_csv(store.night_folder(night) / OFFERS, parse_dates=["departure_date"])

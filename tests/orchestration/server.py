@@ -7,8 +7,10 @@ import dagster as dg
 import psutil
 import requests
 
+from rm_pipeline.orchestration.build import build_definitions
 from rm_pipeline.orchestration.lineage import EARLIER
 from rm_pipeline.orchestration.partitions import RANGE_END, RANGE_START
+from rm_pipeline.orchestration.resource import Pipeline
 from tests.support import COMMAND, QUICK, free_port, wait_for
 
 LOCATION = {"repositoryLocationName": "rm_pipeline.definitions", "repositoryName": "__repository__"}
@@ -67,6 +69,17 @@ class Server:
                     assert key not in times
                     times[key] = event.timestamp
         return times
+
+
+def missing_in_the_ui(out):
+    """The partitions that Dagster shows as missing, by asset."""
+    graph, missing = build_definitions(Pipeline(config=str(out))).resolve_asset_graph(), {}
+    with dg.DagsterInstance.from_config(str(out / ".dagster")) as instance:
+        for asset in graph.asset_nodes:
+            keys = asset.partitions_def.get_partition_keys(dynamic_partitions_store=instance)
+            if absent := set(keys) - instance.get_materialized_partitions(asset.key):
+                missing[asset.key.to_user_string()] = absent
+    return missing
 
 
 def months_of(run):

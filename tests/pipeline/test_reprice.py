@@ -19,7 +19,7 @@ from rm_pipeline.simulation.line.files import write_line, write_sales
 from rm_pipeline.simulation.line.market import LineMarket
 from rm_pipeline.storage.store import Store
 from testbed.line_loop import history
-from tests.orchestration.server import serving
+from tests.orchestration.server import missing_in_the_ui, serving
 from tests.orchestration.test_backfills import LAUNCHED, finished
 from tests.pipeline.workers.test_cluster import dask
 from tests.support import cli, free_port, summary, table
@@ -298,6 +298,7 @@ def test_the_demo_prices_a_simulated_line(tmp_path):
     found = json.loads((tmp_path / "reports/nightly/2009-04-03/summary.json").read_text())
     assert found["simulated"] and found["changed"] and not found["warnings"]
     assert found["headline"] in printed
+    assert missing_in_the_ui(tmp_path).keys() <= {"nightly_offers"}
 
 
 @pytest.mark.slow
