@@ -18,6 +18,7 @@ from rm_pipeline.orchestration.intake import read_extracts
 from rm_pipeline.orchestration.resource import CONFIG_VARIABLE
 from rm_pipeline.pipeline.ingest import Tell
 from rm_pipeline.pipeline.location import reports_url, settings_at, store_of
+from rm_pipeline.pipeline.workers.sockets import socket_folder
 from rm_pipeline.settings import Settings
 
 
@@ -43,6 +44,7 @@ def _run_dagster(home: Path, config: Path, port: int) -> int:
     command = [sys.executable, "-m", "dagster", "dev", "-m", "rm_pipeline.definitions"]
     environment = {"DAGSTER_DISABLE_TELEMETRY": "1", **os.environ}
     environment |= {"DAGSTER_HOME": str(home), CONFIG_VARIABLE: str(config.resolve())}
+    environment["TMPDIR"] = socket_folder()  # Dagster's processes talk through sockets there.
     # A background job inherits an ignored SIGINT, and Dagster would then ignore SIGTERM too.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([*command, "-h", "127.0.0.1", "-p", str(port)], env=environment) as dev:

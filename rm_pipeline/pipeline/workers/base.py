@@ -1,6 +1,7 @@
 """What all workers offer, and the plainest of them."""
 
 from collections.abc import Callable, Generator, Sequence
+from importlib import import_module
 from typing import Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -24,6 +25,8 @@ class Workers(Protocol):
 
 def call(function: Callable[[Item], Result], item: Item) -> Result:
     """Linear algebra on one thread adds in one order, so results do not depend on the machine."""
+    # The limit reaches only libraries that are loaded, and SciPy has a BLAS of its own.
+    import_module("scipy.linalg")
     with threadpool_limits(1, user_api="blas"):
         return function(item)
 
@@ -37,4 +40,4 @@ class LocalWorkers:
         self, function: Callable[[Item], Result], items: Sequence[Item], multithreaded: bool = False
     ) -> Generator[Result, None, None]:
         """One after another."""
-        return (call(function, item) for item in items)
+        return (function(item) if multithreaded else call(function, item) for item in items)

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import tempfile
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed, wait
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from threading import Thread
 
 from rm_pipeline.pipeline.workers.base import Item, LocalWorkers, Result, call
 from rm_pipeline.pipeline.workers.opening import on_this_machine
+from rm_pipeline.pipeline.workers.sockets import socket_folder
 
 _PRELOADED = [f"{__package__}.preload"]
 _MOST_BY_DEFAULT = 4
@@ -27,7 +29,7 @@ class PoolWorkers:
     ) -> Generator[Result, None, None]:
         """After a failure the running tasks are waited for, so that none outlives the lock."""
         if multithreaded:
-            yield from LocalWorkers().map(function, items)
+            yield from LocalWorkers().map(function, items, multithreaded)
             return
         futures = [self._executor.submit(call, function, item) for item in items]
         try:
@@ -49,6 +51,16 @@ def _die_with_parent() -> None:
     Thread(target=watch, daemon=True).start()
 
 
+def _start_forkserver() -> None:
+    """Only its socket leaves a long TMPDIR. All other temporary files stay there."""
+    usual = tempfile.gettempdir()
+    tempfile.tempdir = socket_folder()
+    try:
+        forkserver.ensure_running()
+    finally:
+        tempfile.tempdir = usual
+
+
 @contextmanager
 def process_pool(processes: int | None) -> Iterator[None]:
     """Within this block, work for this machine goes to a pool, unless it has only one core."""
@@ -59,7 +71,7 @@ def process_pool(processes: int | None) -> Iterator[None]:
         return
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(_PRELOADED)
-    forkserver.ensure_running()
+    _start_forkserver()
     with (
         ProcessPoolExecutor(count, context, _die_with_parent) as executor,
         on_this_machine(PoolWorkers(executor, count)),
