@@ -38,6 +38,7 @@ def place(sales: Sales, supply: Supply, days: range) -> Placed:
     rows = sales.rows[sales.rows["fare_class"] == supply.fare_class]
     rows = rows[rows["service_day"].fillna(rows["day"]).between(days[0], days[-1] + _longest(supply))]
     journey = _itineraries(rows, supply)
+    rows = _on_the_timetables_dates(rows, np.append(supply.day, 0)[journey], journey >= 0)
     strays = rows[journey < 0]
     group = strays.groupby(_KEYS, dropna=False, sort=False).ngroup().to_numpy()
     distinct = strays.iloc[np.unique(group, return_index=True)[1]]
@@ -54,7 +55,8 @@ def place(sales: Sales, supply: Supply, days: range) -> Placed:
 
 def _longest(supply: Supply) -> int:
     """The most days after its service date on which any run takes passengers on."""
-    return max((each.calls[-2].days_later for each in supply.inventory.patterns[0]), default=0)
+    patterns = supply.inventory.patterns[0]
+    return max((call.days_later for each in patterns for call in each.calls[:-1]), default=0)
 
 
 def _itineraries(rows: pd.DataFrame, supply: Supply) -> Ints:
@@ -72,6 +74,15 @@ def _itineraries(rows: pd.DataFrame, supply: Supply) -> Ints:
     next_run = supply.find(train[late], market[late], day[late], supply.of_run("day")[found[late]] + 1)
     found[late] = np.where((next_run >= 0) & (supply.day[next_run] == day[late]), next_run, found[late])
     return found
+
+
+def _on_the_timetables_dates(rows: pd.DataFrame, boarding: Ints, is_placed: Bools) -> pd.DataFrame:
+    """A sale that was found by its service date may give another date of boarding than its call."""
+    shift = np.where(is_placed, boarding - rows["day"], 0)
+    if not shift.any():
+        return rows
+    moved = {name: (rows[name] + shift).clip(lower=0) for name in ("days_ahead", "cancelled_days_ahead")}
+    return rows.assign(day=rows["day"] + shift, **moved)
 
 
 def _held_by_strays(strays: pd.DataFrame, supply: Supply) -> tuple[Ints, Sparse]:

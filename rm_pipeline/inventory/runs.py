@@ -23,7 +23,7 @@ class Call(NamedTuple):
     days_later: int
     """Days from the run's service date to the local date on which it leaves here."""
     minute: int | None
-    """The local time at which it leaves, in minutes after midnight. None if it is not known."""
+    """The local time at which it leaves, in minutes after that date began. None if not known."""
     number: str
     """The train number that a ticket from here carries."""
     boards: bool = True

@@ -155,9 +155,13 @@ class Compliance:
 
 
 def drawn_lots(offers: pd.DataFrame, panel: Panel) -> Lots:
-    """By direction and service date: what `located` offers say of the control group."""
+    """By direction and service date: what `located` offers say of the control group.
+
+    A file of format 2 drew by the date of boarding, so only its rows before midnight count.
+    """
     runs, found = panel.supply.runs, _no_lots(panel)
-    drawn = offers[offers["control_pct"].notna()]
+    on_service_date = (panel.supply.day == panel.supply.of_run("day"))[offers.index]
+    drawn = offers[offers["control_pct"].notna() & (offers["service_date"].notna() | on_service_date)]
     run = panel.supply.run[drawn.index]
     place = runs["direction"].to_numpy()[run], runs["day"].to_numpy()[run] - _service_dates(panel)[0]
     # A chance of zero is a draw too, and is kept apart from none by the least positive number.

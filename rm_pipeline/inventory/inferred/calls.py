@@ -17,6 +17,10 @@ from rm_pipeline.inventory.runs import MINUTES_A_DAY, Call
 _RARE_DATES, _LEAST_DATES, _SLIP_SHARE = 0.05, 7, 0.2
 # The clock can go back this many minutes between two calls, as a train passes into another zone.
 _ZONE_CHANGE = 180
+# A railway's day ends by half past four at the latest.
+_SMALL_HOURS = 270
+# Log-likelihood ratios of 20 to 1, and of 3,000 to 1.
+_LIKELY, _CERTAIN = 3, 8
 
 
 class Halts(NamedTuple):
@@ -67,26 +71,37 @@ class Working:
     """By call: the usual days since the service date."""
     sold: pd.DataFrame
     """The sales between two of the calls, with `call` and with `service_day` filled in."""
+    dating_in_doubt: bool = False
+    """Whether its tickets after midnight seem to carry the evening's date, but not beyond doubt."""
 
     @classmethod
     def of(cls, stops: Ints, sold: pd.DataFrame) -> Self:
-        """A ticket carries the date of boarding, so those after midnight go to the day before's run."""
+        """A ticket carries the date of boarding, so those after midnight go to the day before's run.
+
+        Some railways date the small hours by the evening before. `service_date` settles that, and
+        without it the sales may show it.
+        """
         place = pd.Index(stops)
         first, last = place.get_indexer(sold["origin"]), place.get_indexer(sold["destination"])
         sold = sold.assign(call=first)[(first >= 0) & (first < last)]
         minute = _commonest(sold, "call", "minute").reindex(range(len(stops)))
-        stated = sold.assign(days_later=sold["day"] - sold["service_day"])
-        days_later = _commonest(stated, "call", "days_later").reindex(minute.index)
-        if days_later.isna().all():
-            days_later = (minute.dropna().diff() < -_ZONE_CHANGE).cumsum().reindex(minute.index)
-        days_later = days_later.astype(float)
-        elapsed = (MINUTES_A_DAY * days_later + minute).interpolate(limit_direction="both")
-        usual_days = (elapsed // MINUTES_A_DAY).fillna(days_later.ffill()).fillna(0).to_numpy(int)
+        midnights = (minute.dropna().diff() < -_ZONE_CHANGE).cumsum().reindex(minute.index)
+        stated = _commonest(sold.assign(later=sold["day"] - sold["service_day"]), "call", "later")
+        evidence = 0.0 if len(stated) else _dated_by_the_evening(sold, MINUTES_A_DAY * midnights + minute)
+        days_later = stated.reindex(minute.index) if len(stated) else midnights * (evidence <= _LIKELY)
+        elapsed = MINUTES_A_DAY * np.fmax(midnights, days_later) + minute
+        # By call: 1 where the clock has passed midnight and the ticket's date has not.
+        lag = (elapsed // MINUTES_A_DAY - days_later).ffill().fillna(0).to_numpy(int)
+        elapsed = elapsed.astype(float).interpolate(limit_direction="both")
+        usual_days = (elapsed // MINUTES_A_DAY - lag).fillna(days_later.ffill()).fillna(0).to_numpy(int)
+
         # A call that is retimed across midnight changes its date, but stays near its usual hour.
-        by_clock = ((elapsed.to_numpy()[sold["call"]] - sold["minute"]) / MINUTES_A_DAY).round()
-        own_days = by_clock.clip(lower=0).fillna(pd.Series(usual_days[sold["call"]], sold.index))
+        call = sold["call"].to_numpy()
+        by_clock = np.round((elapsed.to_numpy()[call] - sold["minute"].to_numpy()) / MINUTES_A_DAY)
+        own_days = np.where(np.isnan(by_clock), usual_days[call], (by_clock - lag[call]).clip(0))
         service_day = sold["service_day"].fillna(sold["day"] - own_days).astype(np.int64)
-        return cls(stops, elapsed.to_numpy(), usual_days, sold.assign(service_day=service_day))
+        in_doubt = _LIKELY < evidence <= _CERTAIN
+        return cls(stops, elapsed.to_numpy(), usual_days, sold.assign(service_day=service_day), in_doubt)
 
     def calls_by_weekday(self) -> Bools:
         """(weekdays, calls): all, but where a weekday's runs would surely have sold something."""
@@ -98,7 +113,7 @@ class Working:
 
     def calls_on(self, days: Ints, train: str, halts: Halts) -> list[tuple[Call, ...]]:
         """The calls of the run of each service date."""
-        minutes = [None if np.isnan(each) else int(each % MINUTES_A_DAY) for each in self.elapsed]
+        minutes = [None if np.isnan(m) else int(m) for m in self.elapsed - MINUTES_A_DAY * self.days_later]
         boards, alights = (each[self.stops].tolist() for each in halts)
         by_date = zip(self._days_later_on(days).tolist(), self._numbers_on(days, train), strict=True)
         return [
@@ -129,6 +144,27 @@ class Working:
             dated = _commonest(alike, "service_day", "number").astype(object)
             found[call] = dated.reindex(days, method="nearest")
         return list(map(list, found.ffill(axis=1).bfill(axis=1).to_numpy()))
+
+
+def _dated_by_the_evening(sold: pd.DataFrame, elapsed: pd.Series) -> float:
+    """The log-likelihood ratio that tickets after midnight carry the service date.
+
+    A train's passengers come and go together, so those after midnight follow the evening's of the
+    same run: of the same date if that is so, and of the date before if not.
+    """
+    if not MINUTES_A_DAY <= elapsed.max() < MINUTES_A_DAY + _SMALL_HOURS:
+        return 0.0
+    is_late = (elapsed >= MINUTES_A_DAY).to_numpy()[sold["call"]]
+    date = (sold["day"] - sold["day"].min()).to_numpy()
+    late, evening = (np.bincount(date, sold["passengers"] * part) for part in (is_late, ~is_late))
+    if len(late) < WEEK or not late[1:].any():
+        return 0.0
+    deviances = []
+    for same_run in evening[1:] + 0.5, evening[:-1] + 0.5:
+        due = same_run * late[1:].sum() / same_run.sum()
+        deviances.append(scipy.special.kl_div(late[1:], due).sum())
+    dispersion = max(2 * min(deviances) / len(late), 1)
+    return float((deviances[1] - deviances[0]) / dispersion)
 
 
 def _commonest(sold: pd.DataFrame, key: str, value: str) -> pd.Series:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rm_pipeline.common.arrays import Floats, Ints, totals
 from rm_pipeline.common.days import WEEK, as_date
-from rm_pipeline.common.wording import shown
+from rm_pipeline.common.wording import listed, shown
 from rm_pipeline.errors import InputError
 from rm_pipeline.inventory.inferred.calendar import Calendar
 from rm_pipeline.inventory.inferred.calls import Halts, Working, halts_of, passengers_between
@@ -52,7 +52,13 @@ def sold_runs(sales: Sales, line: Line, days: range) -> tuple[list[Run], list[st
     services = list(_services(rows, line, stated))
     services = _with_calendars(services, days, sales.cutoff)
     runs = [run for each in services for run in _runs(each, line, days, sales.cutoff)]
-    return runs, [*_ending_notes(services, sales.cutoff), *_renumbering_notes(services, line)]
+    notes = [*_ending_notes(services, sales.cutoff), *_renumbering_notes(services, line)]
+    if doubtful := [each.train for each in services if each.working.dating_in_doubt]:
+        notes.append(
+            f"After midnight, the tickets of train {listed(doubtful)} seem to carry the date of the "
+            "evening before, and are read so. To settle it, export the column `service_date`."
+        )
+    return runs, notes
 
 
 def _require_lasting_names(rows: pd.DataFrame) -> None:
