@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import TextIO
 
 from rm_pipeline.bookings.archive import merging
+from rm_pipeline.bookings.archive.copies import place_copies
 from rm_pipeline.bookings.archive.listing import copy_notes, list_extracts
 from rm_pipeline.bookings.archive.sources import Extract, parse, rejected_lines
 from rm_pipeline.common.wording import spreadsheet_text
@@ -22,18 +23,21 @@ def check_extracts(
     listing = list_extracts(paths, settings)
     with TemporaryDirectory(prefix="rm-pipeline-") as name:
         folder, extracts, notes = Path(name), [], list(listing.notes)
-        for number, (sha256, (path, *copies)) in enumerate(listing.files.items()):
+        for number, (sha256, (path, *_)) in enumerate(listing.files.items()):
             reading, contents = parse(path, settings, folder / sha256)
             extract = Extract(
                 path=path, sha256=sha256, key=sha256, reading=reading, number=number,
                 contents=contents, modified=path.stat().st_mtime,
             )  # fmt: skip
             extracts.append(extract)
-            notes += copy_notes(path.name, [path, *copies])
             tell(f"{path.name}: {reading.rows:,} rows read, {reading.rejected:,} rejected")
             warnings = (f"Warning: {warning}" for warning in reading.warnings)
             for note in *reading.notes, *warnings, *rejected_lines(folder, extract, most=100):
                 tell(f"  {note}")
+        place_copies(extracts, extracts, listing, settings, folder, folder / "spill")
+        extracts.sort(key=lambda extract: extract.place)
+        for extract in extracts:
+            notes += copy_notes(extract.path.name, listing.files[extract.sha256])
         respelt = merging.spellings(extracts)
         months = sorted({month for extract in extracts for month in extract.months})
         with Warehouse(settings, folder / "spill") as warehouse:
@@ -42,7 +46,8 @@ def check_extracts(
             overruled = merging.overruled(warehouse, folder, extracts)
             for note in notes + merging.respelling_notes(respelt):
                 tell(note)
-            for warning in merging.order_warnings(overruled, dict(enumerate(extracts)), False):
+            numbered = {extract.number: extract for extract in extracts}
+            for warning in merging.order_warnings(overruled, numbered, False):
                 tell(f"Warning: {warning}")
             summary = warehouse.query("extract_summary").fetchall()
             if not summary:

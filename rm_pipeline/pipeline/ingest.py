@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 from rm_pipeline.bookings.archive.arrivals import Changes, follow, weigh
 from rm_pipeline.bookings.archive.catalog import Catalog, FactsRecord, reader_of
+from rm_pipeline.bookings.archive.copies import place_copies
 from rm_pipeline.bookings.archive.listing import Listing, copy_notes, list_extracts
 from rm_pipeline.bookings.archive.merging import order_warnings
 from rm_pipeline.bookings.archive.record import Archive
@@ -46,10 +47,13 @@ def ingest(store: Store, settings: Settings, workers: Workers, tell: Tell) -> Ca
     finally:
         hashes.save()
     changes.arrived += new
-    for extract in new:
-        changes.notes += copy_notes(extract.path.name, listing.files[extract.sha256])
 
     with store.staging() as staging:
+        # Files that are read anew are placed anew, since their rows decide it.
+        unplaced = new if old.reader == reader_of(settings) else archive.in_order()
+        place_copies(unplaced, archive.extracts, listing, settings, store.parsed, staging / "spill")
+        for extract in archive.extracts:
+            changes.notes += copy_notes(extract.path.name, listing.files.get(extract.sha256, []))
         decisions = _decide(store, settings, archive, old, changes, reread, staging / "spill")
         catalog = survey(store.parsed, archive, settings, old, staging / "spill")
         if not any(record.kept for record in catalog.months.values()):

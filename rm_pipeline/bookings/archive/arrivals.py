@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rm_pipeline.bookings.archive.listing import Listing, copy_notes
+from rm_pipeline.bookings.archive.listing import Listing
 from rm_pipeline.bookings.archive.record import Archive, labels
 from rm_pipeline.bookings.archive.replacement import Replacer
 from rm_pipeline.bookings.archive.sources import Extract
@@ -31,7 +31,6 @@ def follow(archive: Archive, listing: Listing) -> Changes:
         extract.present = bool(paths)
         if paths:
             _locate(extract, paths)
-            changes.notes += copy_notes(extract.path.name, paths)
     for extract in archive.extracts:
         if not extract.present or not extract.removals:
             continue
@@ -55,16 +54,13 @@ def identity_of(path: Path) -> str:
 
 
 def _locate(extract: Extract, paths: Sequence[Path]) -> None:
-    """A renamed file takes its new place. A copy keeps the first, so it undoes no correction."""
+    """A renamed file takes its new place. A copy takes none, so it undoes no correction."""
     name = extract.path.name
     same = [path for path in paths if path.name == name]
     renamed = [
         p for p in paths if identity_of(p) == extract.identity and p.name not in extract.copies
     ]
-    found = next(iter(same + renamed), None)
-    if paths[0].name < (found or extract.path).name:
-        found = paths[0]
-    if found:
+    if found := next(iter(same + renamed), None):
         extract.path, extract.identity = found, identity_of(found)
     if extract.path.name != name:
         extract.placed_after = ()

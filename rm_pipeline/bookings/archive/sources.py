@@ -17,7 +17,7 @@ from rm_pipeline.storage.memo import file_state
 from rm_pipeline.storage.sql import parquet_scan
 
 # Files that are copied together get their times in no particular order.
-_SECONDS_OF_ONE_DELIVERY = 2
+SECONDS_OF_ONE_DELIVERY = 2
 
 
 class Removal(BaseModel, frozen=True):
@@ -121,7 +121,7 @@ class Extract(Source):
         """Whether it is known to be the newer of the two."""
         if self.arrival != other.arrival:
             return self.arrival > other.arrival
-        return self.modified > other.modified + _SECONDS_OF_ONE_DELIVERY
+        return self.modified > other.modified + SECONDS_OF_ONE_DELIVERY
 
 
 def parse(path: Path, settings: Settings, folder: Path) -> tuple[Reading, Contents]:
