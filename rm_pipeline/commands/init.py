@@ -31,6 +31,8 @@ def write_configuration(
         raise InputError(
             f"{draft.fault}\nMend the settings in {target}, and try them with `check`."
         )
+    for warning in draft.warnings:
+        tell(f"Warning: {warning}")
     given = shlex.join([*map(str, extracts), "--config", str(target)])
     tell(
         f"\nWrote {target}. Confirm its {draft.guesses} guesses, and then run:\n"

@@ -1,8 +1,9 @@
 """Settings for reading extracts."""
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, field_validator
 
 from rm_pipeline.settings.base import Section, TimeZone
 
@@ -57,7 +58,14 @@ class Part(Section):
     """Which of them, counted from 1."""
 
 
-Source = str | Constant | DateParts | LeadTime | Status | Part
+class Sum(Section):
+    """A party that is counted in several columns, such as adults and children."""
+
+    sum: tuple[str, ...] = Field(min_length=1)
+    """The headers of the counts."""
+
+
+Source = str | Constant | DateParts | LeadTime | Status | Part | Sum
 
 
 def _one_of(*forms: type[Section]) -> BeforeValidator:
@@ -119,8 +127,8 @@ class ColumnSettings(Section):
     """The header of a yes/no column, or `{ column = ..., values = [...] }` for a status."""
     cancellation_date: _Date = None
     """A header or `{ year, month, day }`. It is read on cancelled rows only."""
-    passengers: _Plain = None
-    """The header of the number of passengers on the row."""
+    passengers: Annotated[str | Constant | Sum | None, _one_of(Constant, Sum)] = None
+    """The header of the number of passengers on the row, or `{ sum = [...] }` of several."""
     train: _Name = None
     """The header of the train's number or name."""
     refund: _YesNo = None
@@ -144,6 +152,8 @@ class ExtractSettings(Section):
     """Whose fare a row holds. It is needed once any row has more than one passenger."""
     timezone: TimeZone | None = None
     """The zone into which instants are converted. Times with no zone stay as written."""
+    zone_names: dict[str, str] = Field(default={})
+    """The zone or offset that an ambiguous or unknown name stands for, as `{ IST = "+05:30" }`."""
     max_rejected_share: float | None = Field(None, ge=0, le=1)
     """The share of a file's rows that may be unreadable before the run stops. Unset, it is 0.05,
     and a small file may lose up to 10 rows if they are at most a third of it."""
@@ -157,6 +167,19 @@ class ExtractSettings(Section):
         except LookupError:
             raise ValueError(f"{name!r} is not an encoding such as utf-8 or cp1252") from None
         return name
+
+    @field_validator("zone_names")
+    @classmethod
+    def _are_zones_or_offsets(cls, names: dict[str, str]) -> dict[str, str]:
+        for meaning in names.values():
+            try:
+                if not re.fullmatch(r"[+-](?:0\d|1[0-4]):[0-5]\d", meaning):
+                    TypeAdapter(TimeZone).validate_python(meaning)
+            except ValidationError:
+                raise ValueError(
+                    f"{meaning!r} is neither a zone like Europe/London nor an offset like +05:30"
+                ) from None
+        return names
 
     @field_validator("separator")
     @classmethod

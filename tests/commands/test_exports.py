@@ -49,12 +49,30 @@ def test_a_step_that_is_tiny_beside_the_fares_is_warned_of(tmp_path):
     assert not any("max_step" in text for text in summary(tmp_path, "2009-03")["warnings"])
 
 
-@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)
+def test_a_party_size_under_another_name_is_warned_of_and_proposed(tmp_path):
+    path = EXPORTS / "booked-seats.csv"
+    assert re.search("Warning: .*'BookedSeats'", cli("check", *configured(path)).stderr)
+    assert 'fare_is = "per_party"' in cli("init", path, cwd=tmp_path).stdout
+    months = cli("check", path, "--config", tmp_path / "rm-pipeline.toml").stdout.split()[1:]
+    assert [sum(float(line.split(",")[at]) for line in months) for at in (2, 3)] == [245, 7_900]
+
+
+def test_init_takes_no_weekday_or_holiday_for_a_station(tmp_path):
+    found = tomllib.loads(cli("init", EXPORTS / "init-columns.csv", cwd=tmp_path).stdout)
+    ends = [found["extract"]["columns"][end] for end in ("origin", "destination")]
+    assert ends == ["origin_station_name", "destination_station_name"]
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path in SAMPLES if path.stem not in ("booked-seats", "init-columns")],
+    ids=lambda path: path.name,
+)
 def test_init_gets_each_export_right_once_its_guesses_are_confirmed(path, tmp_path):
     text = cli("init", path, cwd=tmp_path).stdout
     assert (tmp_path / "rm-pipeline.toml").read_text() == text
     # What no file can show: the railway's zone, and which codes are one.
-    text = text.replace('timezone = "UTC"  # GUESS', 'timezone = "America/New_York"')
+    text = re.sub(r"(?m)^timezone = .*GUESS", 'timezone = "America/New_York"', text)
     if path.stem == "several-codes":
         text = re.sub(r"(?m)^origin = .WAS.*GUESS", 'origin = ["WAS", "NCR"]', text)
         text = re.sub(r"(?m)^fare_class = .*GUESS", 'fare_class = ["J", "C", "D"]', text)

@@ -1,7 +1,8 @@
 """Rows that a format has already cut into cells, as a table of text."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from rm_pipeline.bookings.formats import limits
 from rm_pipeline.bookings.formats.headers import Wanted, check_header, header_rank
@@ -11,6 +12,14 @@ from rm_pipeline.common.wording import counted
 from rm_pipeline.errors import InputError
 
 Cells = list[str]
+
+
+class Sheet(NamedTuple):
+    """`rows` gives so many rows from the top, or all."""
+
+    name: str
+    visible: bool
+    rows: Callable[[int | None], Iterator[Cells]]
 
 
 def header_index(top: Sequence[Cells], wanted: Sequence[Wanted]) -> int:

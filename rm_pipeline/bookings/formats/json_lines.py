@@ -1,9 +1,8 @@
 """Open JSON lines, or one JSON list of objects, as a table of text."""
 
-import json
 import re
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import duckdb
@@ -11,6 +10,7 @@ import duckdb
 from rm_pipeline.bookings.formats import limits
 from rm_pipeline.bookings.formats.decoding import text_pieces, whole_lines
 from rm_pipeline.bookings.formats.headers import check_header
+from rm_pipeline.bookings.formats.json_columns import cells_sql, columns_of, shape_sql
 from rm_pipeline.bookings.formats.line_account import LineAccount
 from rm_pipeline.bookings.formats.table import Spool, Table, truncated
 from rm_pipeline.errors import InputError
@@ -19,8 +19,7 @@ from rm_pipeline.storage.sql import literal, parquet_scan, path_literal
 # JSON has no bare control character, so a line is one cell of a file with this separator.
 _SEPARATOR = "\x1f"
 _FILLED_LINES = re.compile(rb"(?m)(?:^[ \t]*+[^ \t\n].*+\n)++")
-_KEYS = "CASE WHEN regexp_matches(c0, '^\\s*\\{') THEN try(json_keys(c0)) END"
-_DEEPEST = 4
+_STRUCTURE = "CASE WHEN regexp_matches(c0, '^\\s*\\{') THEN try(json_structure(c0)) END"
 
 
 def open_json(
@@ -39,11 +38,12 @@ def open_json(
         objects, line_of, last_line = _listed(pieces, scratch / "rows.json"), (1).__add__, None
     else:
         objects, line_of, last_line = _lines(pieces, scratch / "rows.json", account)
+    numbered = f"SELECT row_number() OVER () - 1 AS index, c0, {_STRUCTURE} AS keys FROM {objects}"
+    structures = f"SELECT keys, min(index) AS index, count(*) AS n FROM ({numbered}) GROUP BY keys"
     try:
         shapes = connection.sql(
-            f"SELECT keys, first(c0 ORDER BY index), count(*) FROM (SELECT c0, {_KEYS} AS keys, "
-            f"row_number() OVER () AS index FROM {objects}) GROUP BY keys ORDER BY min(index) "
-            f"LIMIT {limits.JSON_SHAPES + 1}"
+            f"SELECT {shape_sql('keys')} AS shape, sum(n) FROM ({structures}) "
+            f"GROUP BY shape ORDER BY min(index) LIMIT {limits.JSON_SHAPES + 1}"
         ).fetchall()
     except duckdb.InvalidInputException:
         raise InputError("it is truncated, or is not a valid JSON list. Fetch it again.") from None
@@ -52,19 +52,18 @@ def open_json(
             f"its objects have more sets of keys than the limit of {limits.JSON_SHAPES:,}. "
             "Export them with the same keys."
         )
-    paths = _paths(example for keys, example, _ in shapes if keys is not None)
-    if not paths:
+    columns = columns_of(keys for keys, _ in shapes if keys is not None)
+    if not columns:
         raise InputError("it is neither JSON lines, with one object a line, nor a list of objects.")
-    header = [".".join(keys) for keys in paths]
+    header = [".".join(keys) for keys in columns]
     check_header(account.wanted, header)
     account.start(header, -1, [], ",")
     account.notes.append("a JSON list" if is_list else "JSON lines")
 
     # For each line that is no object, the number of objects before it.
     before: list[int] = []
-    rows = sum(count for keys, _, count in shapes if keys is not None)
+    rows = sum(count for keys, count in shapes if keys is not None)
     if any(keys is None for keys, *_ in shapes):
-        numbered = f"SELECT row_number() OVER () - 1 AS index, c0, {_KEYS} AS keys FROM {objects}"
         faulty = connection.execute(f"SELECT index, c0 FROM ({numbered}) WHERE keys IS NULL")
         while row := faulty.fetchone():
             if line_of(row[0]) == last_line:
@@ -72,9 +71,9 @@ def open_json(
             account.reject(line_of(row[0]), "is not a JSON object", row[1] or "")
             account.stop_if_hopeless(rows)
             before.append(row[0] - len(before))
-        objects = f"(FROM {objects} WHERE {_KEYS} IS NOT NULL)"
+        objects = f"(FROM {objects} WHERE {_STRUCTURE} IS NOT NULL)"
     cells = scratch / "cells.parquet"
-    connection.execute(f"COPY ({_cells_sql(objects, paths)}) TO {literal(cells)}")
+    connection.execute(f"COPY ({cells_sql(objects, columns)}) TO {literal(cells)}")
     return Table(
         header, parquet_scan([cells]), rows, lambda at: line_of(at + bisect_right(before, at))
     )
@@ -106,33 +105,3 @@ def _listed(pieces: Iterable[bytes], copy: Path) -> str:
         file.writelines(pieces)
     scan = f"read_json_objects({path_literal(copy)}, format = 'array', hive_partitioning = false)"
     return f"(SELECT json::VARCHAR AS c0 FROM {scan})"
-
-
-def _paths(examples: Iterable[str]) -> list[tuple[str, ...]]:
-    def leaves(value: object, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-        if isinstance(value, dict) and (value or not path) and len(path) < _DEEPEST:
-            for key, inner in value.items():
-                yield from leaves(inner, (*path, key))
-        else:
-            yield path
-
-    try:
-        objects = [json.loads(text, parse_int=str) for text in examples]
-    except (RecursionError, ValueError):
-        raise InputError(
-            "it has an object that is nested too deep, or is not strict JSON."
-        ) from None
-    return list(dict.fromkeys(path for each in objects for path in leaves(each, ())))
-
-
-def _cells_sql(objects: str, paths: list[tuple[str, ...]]) -> str:
-    escaped = (["", *(key.replace("~", "~0").replace("/", "~1") for key in path)] for path in paths)
-    pointers = [literal("/".join(keys).replace("\0", "")) for keys in escaped]
-    # A fourth decimal tells the number 1.234 from the text "1.234", which may be in the thousands.
-    cells = (
-        f"CASE WHEN cells[{at}] LIKE '%.___' AND json_type(object, {pointer}) = 'DOUBLE' "
-        f"THEN cells[{at}] || '0' ELSE nullif(cells[{at}], '') END AS c{at - 1}"
-        for at, pointer in enumerate(pointers, 1)
-    )
-    values = f"SELECT c0 AS object, json_extract_string(c0, [{', '.join(pointers)}]) AS cells"
-    return f"SELECT {', '.join(cells)} FROM ({values} FROM {objects})"

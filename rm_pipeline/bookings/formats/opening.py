@@ -17,6 +17,8 @@ from rm_pipeline.bookings.formats.json_lines import open_json
 from rm_pipeline.bookings.formats.line_account import LineAccount
 from rm_pipeline.bookings.formats.table import Table, damaged
 from rm_pipeline.bookings.formats.web_table import open_web_table, stated_encoding
+from rm_pipeline.bookings.formats.workbook import table_of_sheets
+from rm_pipeline.bookings.formats.xml_sheets import xml_sheets
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings.extract import ExtractSettings
 from rm_pipeline.storage.connections import connect
@@ -28,6 +30,7 @@ _DECODING_ERRORS = (
     duckdb.ConversionException,
 )
 _JSON = re.compile(r'(?:\[\s*)?\{\s*["}]')
+_XML_WORKBOOK = re.compile(r"(?is)(?:(?:<!--.*?-->|<[?!][^>]*>)\s*)*+<(?:\w+:)?Workbook\b")
 _MARKUP = re.compile(
     r"(?i)<(?:!|\?xml|(?:html|head|meta|style|body|div|table|h\d|p|b|font|center)\b)"
 )
@@ -86,13 +89,17 @@ def _table(
 
         return open_parquet(path, bool(settings.timezone), account, connection, scratch)
     if head.startswith((ZIP, OLD_WORKBOOK)):
-        from rm_pipeline.bookings.formats.workbook import open_workbook
+        from rm_pipeline.bookings.formats.sheets import open_sheets
 
-        return open_workbook(path, settings.sheet, account, scratch)
+        with open_sheets(path, scratch) as (sheets, serial_days):
+            return table_of_sheets(sheets, serial_days, settings.sheet, account, scratch)
     encoding = declared_encoding(head, settings.encoding)
     start = head[:4000].decode(encoding or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
     if _JSON.match(start):
         return open_json(path, encoding, start[0] == "[", account, connection, scratch)
+    if _XML_WORKBOOK.match(start):
+        sheets, serial_days = xml_sheets(path, encoding or stated_encoding(start), scratch)
+        return table_of_sheets(sheets, serial_days, settings.sheet, account, scratch)
     if _MARKUP.match(start):
         return open_web_table(path, encoding or stated_encoding(start), account, scratch)
     return open_delimited(path, settings, keywords, account, scratch)

@@ -2,17 +2,16 @@
 
 import io
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import date, datetime, time, timedelta
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
 
 import xlrd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from rm_pipeline.bookings.formats.cell_rows import Cells
+from rm_pipeline.bookings.formats.cell_rows import Cells, Sheet
 from rm_pipeline.bookings.formats.containers import ZIP, ZIP_ERRORS
 from rm_pipeline.bookings.formats.workbook_parts import DAYS_FROM_1900_TO_1904, prepare
 from rm_pipeline.errors import InputError
@@ -22,14 +21,6 @@ _DAMAGE = (
     *(CalamineError, xlrd.XLRDError, xlrd.compdoc.CompDocError, *ZIP_ERRORS),
     *(struct.error, LookupError, AssertionError, TypeError, AttributeError, RecursionError),
 )
-
-
-class Sheet(NamedTuple):
-    """`rows` gives so many rows from the top, or all."""
-
-    name: str
-    visible: bool
-    rows: Callable[[int | None], Iterator[Cells]]
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Open an HTML table, or Excel's XML of 2003. Booking systems save both under the name `.xls`."""
+"""Open an HTML table, which booking systems often save under the name `.xls`."""
 
 import codecs
 import re
@@ -14,6 +14,8 @@ from rm_pipeline.bookings.formats.decoding import text_pieces
 from rm_pipeline.bookings.formats.line_account import LineAccount
 from rm_pipeline.bookings.formats.table import Table
 from rm_pipeline.errors import InputError
+
+Attributes = list[tuple[str, str | None]]
 
 _ROWS, _CELLS = {"tr", "row"}, {"td", "th", "cell"}
 _UNSEEN = {"script", "style", "comment"}
@@ -32,7 +34,7 @@ def stated_encoding(start: str) -> str | None:
 
 def open_web_table(path: Path, encoding: str | None, account: LineAccount, scratch: Path) -> Table:
     """The rows of all the page's tables, one after another, as a long report's pages are."""
-    rows = _rows(path, encoding)
+    rows = parsed_rows(TableParser(), path, encoding)
     top = list(islice(rows, limits.HEADER_LINE))
     if not top:
         raise InputError("it is a web page or XML, and holds no table. Check the download.")
@@ -41,8 +43,8 @@ def open_web_table(path: Path, encoding: str | None, account: LineAccount, scrat
     return table_of_rows(top[:end], chain(top[end:], rows), account, scratch)
 
 
-def _rows(path: Path, encoding: str | None) -> Iterator[Cells]:
-    parser = _Parser()
+def parsed_rows(parser: "TableParser", path: Path, encoding: str | None) -> Iterator[Cells]:
+    """The rows that the parser finds in a file, as it is fed."""
     for text in text_pieces(path, encoding):
         try:
             parser.feed(text)
@@ -71,8 +73,8 @@ class _OpenTable:
     width: int = 0
 
 
-class _Parser(HTMLParser):
-    """Like a browser, it needs no end tag for a row or a cell."""
+class TableParser(HTMLParser):
+    """Finds the rows of HTML and of Excel's XML. Like a browser, it needs no end tag for one."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -80,8 +82,7 @@ class _Parser(HTMLParser):
         self.tables: list[_OpenTable] = []
         self._unseen = False
 
-    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        tag = tag.removeprefix("ss:")
+    def handle_starttag(self, tag: str, attrs: Attributes) -> None:
         if tag in _CELLS and self.tables:
             self._start_cell(self.tables[-1], dict(attrs))
         elif tag in _ROWS and self.tables:
@@ -99,7 +100,6 @@ class _Parser(HTMLParser):
             self.handle_data(" ")
 
     def handle_endtag(self, tag: str) -> None:
-        tag = tag.removeprefix("ss:")
         if tag in _CELLS and self.tables:
             self._end_cell(self.tables[-1])
         elif tag == "table" and self.tables:
@@ -118,6 +118,10 @@ class _Parser(HTMLParser):
         if data.startswith("CDATA["):
             self.handle_data(data.removeprefix("CDATA["))
 
+    def cell_text(self, text: str) -> str:
+        """What a cell that has just ended with this text holds."""
+        return text
+
     def _start_cell(self, table: _OpenTable, attrs: dict[str, str | None]) -> None:
         self._end_cell(table)
         table.row, table.text, table.spans = table.row or [], [], (1, 1)
@@ -125,7 +129,7 @@ class _Parser(HTMLParser):
         if attrs:
             index, columns, rows, across, down = (
                 int(number[0]) if (number := re.match(r"[0-9]{1,7}", attrs.get(name) or "")) else 0
-                for name in ("ss:index", "colspan", "rowspan", "ss:mergeacross", "ss:mergedown")
+                for name in ("index", "colspan", "rowspan", "mergeacross", "mergedown")
             )
             while len(table.row) < min(index - 1, limits.COLUMNS):
                 table.row.append("")
@@ -135,7 +139,7 @@ class _Parser(HTMLParser):
     def _end_cell(self, table: _OpenTable) -> None:
         if table.text is None or table.row is None:
             return
-        (columns, rows), text = table.spans, " ".join("".join(table.text).split())
+        (columns, rows), text = table.spans, self.cell_text(" ".join("".join(table.text).split()))
         for cell in [text, *[""] * (columns - 1)]:
             if rows > 1:
                 table.from_above[len(table.row)] = cell, rows - 1

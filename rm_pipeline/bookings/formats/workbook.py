@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rm_pipeline.bookings.formats import limits
-from rm_pipeline.bookings.formats.cell_rows import Cells, header_index, table_of_rows
+from rm_pipeline.bookings.formats.cell_rows import Cells, Sheet, header_index, table_of_rows
 from rm_pipeline.bookings.formats.headers import header_rank
 from rm_pipeline.bookings.formats.line_account import LineAccount
-from rm_pipeline.bookings.formats.sheets import Sheet, open_sheets
 from rm_pipeline.bookings.formats.table import Table
 from rm_pipeline.bookings.values.text import fold
 from rm_pipeline.common.wording import listed, shown
@@ -23,12 +22,13 @@ class _Candidate(NamedTuple):
     """The rows down to the header."""
 
 
-def open_workbook(path: Path, sheet: str | None, account: LineAccount, scratch: Path) -> Table:
+def table_of_sheets(
+    sheets: list[Sheet], serial_days: int, name: str | None, account: LineAccount, scratch: Path
+) -> Table:
     """The table on the sheet that is named, or else on the one sheet that has the columns."""
-    with open_sheets(path, scratch) as (sheets, serial_days):
-        _, chosen, top = _choose_sheet(sheets, sheet, account)
-        account.notes.append(f"workbook, sheet {shown(chosen.name)}, header on row {len(top)}")
-        table = table_of_rows(top, islice(chosen.rows(None), len(top), None), account, scratch)
+    _, chosen, top = _choose_sheet(sheets, name, account)
+    account.notes.append(f"workbook, sheet {shown(chosen.name)}, header on row {len(top)}")
+    table = table_of_rows(top, islice(chosen.rows(None), len(top), None), account, scratch)
     if serial_days:
         account.notes.append("serial numbers of dates follow the workbook's own date system")
     return replace(table, serial_days=serial_days)
@@ -57,7 +57,7 @@ def _choose_sheet(sheets: list[Sheet], name: str | None, account: LineAccount) -
             "sheet",
             complete[0].sheet.name,
         )
-    chosen = max(complete or candidates, key=lambda candidate: candidate.rank)
+    chosen = max(complete or candidates, key=lambda each: (each.rank, each.sheet.visible))
     if others := [sheet.name for sheet in sheets if sheet is not chosen.sheet]:
         account.notes.append(f"sheets not read: {listed(others)}")
     return chosen

@@ -2,48 +2,61 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Callable, Iterator
 from statistics import median
 
 from rm_pipeline.bookings.formats.headers import Wanted
+from rm_pipeline.bookings.formats.nesting import only_holds_others
+from rm_pipeline.bookings.guessing.cancellations import Pairs, guess_cancellations
 from rm_pipeline.bookings.guessing.guess import Guess, Guesses
-from rm_pipeline.bookings.reading.columns import COLUMNS, PARTY_HEADERS, REQUIRED
+from rm_pipeline.bookings.guessing.sampled import IDENTIFIER, STATION, Column
+from rm_pipeline.bookings.reading.columns import COLUMNS, REQUIRED
 from rm_pipeline.bookings.values import statuses
-from rm_pipeline.bookings.values.amounts import is_amount
-from rm_pipeline.bookings.values.dates import Doubtful, is_placeholder, read_date
-from rm_pipeline.bookings.values.instants import unix_seconds
-from rm_pipeline.bookings.values.text import is_blank, is_error, tidy, words_of
-from rm_pipeline.bookings.values.yes_no import read_yes_no
-from rm_pipeline.common.wording import with_counts
+from rm_pipeline.bookings.values.instants import day_of
+from rm_pipeline.bookings.values.parties import (
+    Counts,
+    are_usual_sizes,
+    party_sizes,
+    what_it_counts,
+)
+from rm_pipeline.bookings.values.text import is_blank, is_error, tidy
 
 _SOLD = (
     r"reserv|book|purchas|sale|sold|issue|creat|order|transact|buch|kauf|achat|vente|compra|venta"
 )
 _LEAVES = r"depart|\bdep\b|travel|journey|trip|service|flight|abfahrt|reise|voyage|viaje|salida"
-_NUMBER = r"\b(?:id|ref|reference|number|no|nr|num|code)\b"
 _ARRIVES = r"arriv|\barr\b|ankunft|llegada"
 _NOT_A_FARE = r"^(?!.*(?:tax|fee|refund|discount|\b(?:of|id|number|no|count|code|class|type)\b)).*"
+_NOT_A_CLOCK = r"^(?!.*(?:actual|duration|delay|elapsed|minutes)).*"
+_PLACES = "origin", "destination"
+# Where several headers fit, one with such a word comes last.
+_SECOND_BEST = re.compile(
+    r"\b(?:return|inbound|actual|original|previous|list|base|full|min|max|avg|average|mean|median"
+    r"|lowest|highest|competitor|rival|air|fuel|customer|account|user|agent|city|desc\w*)\b"
+)
 
 # For each of our columns: what it holds, and the words of its header, the likeliest first.
 _SIGNS = {
-    "cancellation_date": ("date", r"cancel|refund|void|storn|annul"),
+    "cancellation_date": ("date", r"cancel|cxl|canx|storn|annul|anulac", r"refund|void"),
     "reservation_date": ("date", rf"^(?!.*(?:status|updat|modif)).*(?:{_SOLD})"),
-    "departure_date": ("date", _LEAVES, r"check ?in|arriv|start"),
-    "departure_time": ("time", rf"^(?!.*actual).*(?:{_LEAVES})"),
-    "arrival_time": ("time", rf"^(?!.*actual).*(?:{_ARRIVES})"),
+    "departure_date": ("date", r"depart|\bdep\b", _LEAVES, r"check ?in|arriv|start"),
+    "departure_time": (
+        "time",
+        rf"{_NOT_A_CLOCK}(?:depart|\bdep\b|abfahrt|salida)",
+        rf"(?!(?:travel|journey|trip|flight) time$){_NOT_A_CLOCK}(?:{_LEAVES})",
+    ),
+    "arrival_time": ("time", rf"{_NOT_A_CLOCK}(?:{_ARRIVES})"),
     "accommodation_charge": ("amount", r"accommodation|supplement"),
     "fare": (
         "amount",
         rf"{_NOT_A_FARE}(?:fare|price|preis|prix|precio|prezzo|tarif)",
         rf"{_NOT_A_FARE}(?:amount|paid|revenue|betrag|montant|importe|cost|total|\brate\b)",
     ),
-    "train": ("any", rf"^(?:train|zug|tren)(?:nummer)?$|(?:train|zug|tren|service) {_NUMBER}"),
+    "train": ("any", rf"^(?:train|zug|tren)(?:nummer)?$|(?:train|zug|tren|service) {IDENTIFIER}"),
     "reservation_id": (
         "any",
-        rf"(?:{_SOLD}|confirmation).*{_NUMBER}|pnr|locator|buchungsn",
-        rf"ticket {_NUMBER}|^(?:id|ref|reference)$",
+        rf"(?:{_SOLD}|confirmation).*{IDENTIFIER}|pnr|locator|buchungsn",
+        rf"ticket {IDENTIFIER}|^(?:id|ref|reference)$",
     ),
     "fare_class": ("few", r"class|cabin|klasse|clase"),
     "fare_plan": (
@@ -51,13 +64,15 @@ _SIGNS = {
         r"(?:fare|ticket|rate|tariff|price|deposit) (?:type|plan|basis|family|name)",
         r"^tarif|product|discount",
     ),
-    "origin": ("name", r"\borig|\bfrom\b|board|\bvon\b", r"depart|\bdep\b|start|abfahrt|salida"),
-    "destination": ("name", r"\bdest|\bto\b|alight|\bnach\b|ziel", rf"{_ARRIVES}|\bend\b"),
+    "origin": (
+        "place",
+        r"\borig(?!inal)|\bfrom\b|board|\bvon\b|depart|\bdep\b|start|abfahrt|salida",
+    ),
+    "destination": ("place", rf"\bdest|\bto\b|alight|\bnach\b|ziel|{_ARRIVES}|\bend\b"),
 }
 _LEAD = r"lead|days (?:before|ahead|prior|to|out|in advance)|advance|vorlauf"
 _ROUTE = r"route|\bo ?d\b|market|segment|pair|relation|strecke|trajet|trayecto|trip|journey"
 _SEPARATORS = (" -> ", "->", " → ", "→", " to ", " - ", " – ", "–", "-", "/", ">", "_", "|")
-_FEW = 200
 
 LIKELY_HEADERS = [
     Wanted((name, *others.split()), required=False, likely=True)
@@ -71,83 +86,58 @@ LIKELY_HEADERS = [
 """They tell the header from a title above it."""
 
 
-@dataclass(frozen=True)
-class _Column:
-    header: str
-    values: Counter[str]
-
-    @property
-    def words(self) -> str:
-        return words_of(self.header)
-
-    def mostly(self, test: Callable[[str], object]) -> bool:
-        common = self.values.most_common(300)
-        return sum(n for text, n in common if test(text)) > 0.8 * sum(n for _, n in common)
-
-    def holds(self, kind: str) -> bool:
-        match kind:
-            case "date":
-                dated = any(map(_day, list(self.values)[:300]))
-                return dated and self.mostly(lambda text: _day(text) or is_placeholder(text))
-            case "time":
-                pattern = r"\d[:h]\d\d" + r"|^\d{3,4}$" * ("time" in self.words)
-                return self.mostly(re.compile(pattern).search)
-            case "amount":
-                return self.mostly(is_amount)
-            case "name":
-                if re.search(r"\b(?:date|time|year|month|week|day)\b", self.words):
-                    return False
-                return bool(self.values) and not (
-                    self.holds("date") or self.mostly(re.compile(r"\d:\d\d").search)
-                )
-            case "few":
-                return 0 < len(self.values) <= _FEW
-        return bool(self.values)
-
-
-def guess_columns(
-    header: list[str], sample: list[Counter[str]], count: Callable[[int], Mapping[str, int]]
-) -> Guesses:
-    """`[extract.columns]`. `count` gives the values of a column over the whole file."""
-    columns = [
-        _Column(name, Counter({t: n for t, n in seen.items() if not (is_blank(t) or is_error(t))}))
+def sampled_columns(header: list[str], sample: list[Counter[str]]) -> list[Column]:
+    """The file's columns, with those of their first values that say something."""
+    return [
+        Column(name, Counter({t: n for t, n in seen.items() if not (is_blank(t) or is_error(t))}))
         for name, seen in zip(header, sample, strict=True)
     ]
-    free, found = [column for column in columns if tidy(column.header)], Guesses()
 
-    def take(name: str, column: _Column, value: object = None, sure: bool = False) -> None:
+
+def guess_columns(columns: list[Column], pairs: Pairs) -> Guesses:
+    """`[extract.columns]`."""
+    header = [column.header for column in columns]
+    free = [
+        c for c in columns if tidy(c.header) and not only_holds_others(c.header, header, c.values)
+    ]
+    found, taken = Guesses(), dict[str, Column]()
+
+    def take(name: str, column: Column, value: object = None, sure: bool = False) -> None:
         example = next(iter(column.values), "")
         remark = "" if sure else f"Such as {example[:40]!r}."
         found[name] = Guess(tidy(column.header) if value is None else value, remark, sure)
+        taken[name] = column
         free.remove(column)
 
     for name in COLUMNS:
-        for at in Wanted((name,)).positions(header)[:1]:
-            take(name, columns[at], sure=True)
+        for column in (columns[at] for at in Wanted((name,)).positions(header)[:1]):
+            if column in free and not _is_misnamed(name, column, free):
+                take(name, column, sure=True)
     if "departure_date" not in found and (parts := _date_parts(free)):
         found["departure_date"] = Guess({name: column.header for name, column in parts.items()})
         free = [column for column in free if column not in parts.values()]
-    for name, (kind, *patterns) in _SIGNS.items():
-        fitting = (c for p in patterns for c in free if re.search(p, c.words) and c.holds(kind))
-        if name not in found and (column := next(fitting, None)):
-            take(name, column)
-    for at in [] if "passengers" in found else PARTY_HEADERS.positions(header)[:1]:
-        if columns[at] in free and columns[at].mostly(str.isdigit):
-            take("passengers", columns[at])
+    for name in _SIGNS:
+        if name not in found and (fitting := _fitting(name, free)):
+            take(
+                name,
+                _likeliest_place(name, fitting, free, taken) if name in _PLACES else fitting[0],
+            )
+    if "passengers" not in found and (counts := _party_columns(free)):
+        summed = {"sum": [tidy(column.header) for column in counts]} if counts[1:] else None
+        take("passengers", counts[0], summed)
+        free = [column for column in free if column not in counts]
     # What is left has no telling header, or is not a column of its own.
     for name, column, value in _by_form(free, found):
         take(name, column, value)
-    leaves = next(
-        (c for c in columns if tidy(c.header) == found.get("departure_date", Guess(None)).value),
-        None,
-    )
+    leaves = taken.get("departure_date")
     if (
         leaves
         and "departure_time" not in found
         and leaves.mostly(lambda t: re.search(r"[1-9]\d?:\d\d|:[1-9]0", t))
     ):
         found["departure_time"] = Guess(tidy(leaves.header), "The departure's date has its time.")
-    found |= _cancellations(free, found, lambda column: count(columns.index(column)))
+    if "cancelled" not in found:
+        found |= guess_cancellations(free, taken.get("cancellation_date"), pairs)
     stamped = [column for column in free if "status" in column.words and column.holds("date")]
     if stamped and "cancelled" in found and "cancellation_date" not in found:
         take("cancellation_date", stamped[0])
@@ -160,19 +150,84 @@ def guess_columns(
     return {name: found[name] for name in (*COLUMNS, "refund") if name in found}
 
 
-def _by_form(free: list[_Column], found: Guesses) -> Iterator[tuple[str, _Column, object]]:
+def _fitting(name: str, columns: list[Column]) -> list[Column]:
+    """Those whose header and values both fit one of our columns, the likeliest first."""
+    kind, *patterns = _SIGNS[name]
+    named = dict.fromkeys(c for pattern in patterns for c in columns if re.search(pattern, c.words))
+    fitting = [column for column in named if column.holds(kind)]
+    if name == "cancellation_date":
+        fitting = [c for c in fitting if statuses.names_a_cancellation_date(c.header)]
+
+    def doubts(column: Column) -> tuple[bool, bool]:
+        is_odd = kind == "amount" and (column.holds_coordinates or _is_single_digits(column))
+        return is_odd or (kind == "few" and column.is_a_flag), bool(
+            _SECOND_BEST.search(column.words)
+        )
+
+    return sorted(fitting, key=doubts)
+
+
+def _is_misnamed(name: str, column: Column, columns: list[Column]) -> bool:
+    """Whether a column with our own header holds something else, and another one fits."""
+    if name not in REQUIRED or not column.values or column.holds(_SIGNS[name][0]):
+        return False
+    return bool(_fitting(name, [other for other in columns if tidy(other.header) not in COLUMNS]))
+
+
+def _likeliest_place(
+    name: str, fitting: list[Column], free: list[Column], taken: dict[str, Column]
+) -> Column:
+    """A station is named as one, in words sooner than numbers, and as the trip's other end is."""
+    (other_end,) = set(_PLACES) - {name}
+    partners = [taken[other_end]] if other_end in taken else _fitting(other_end, free)
+
+    def signs(column: Column) -> tuple[bool, ...]:
+        others = (partner for partner in partners if partner is not column)
+        return (
+            not _SECOND_BEST.search(column.words),
+            bool(re.search(STATION, column.words)) or " " not in column.words,
+            not column.is_whole_numbers,
+            any(column.values.keys() & partner.values.keys() for partner in others),
+            bool(re.search(r"\borig|\bdest", column.words)),
+        )
+
+    return max(fitting, key=signs)
+
+
+def _party_columns(free: list[Column]) -> list[Column]:
+    """The column that counts a row's passengers, or else those that count them by age."""
+    sized = {column: party_sizes(column.values) for column in free}
+    counts = {
+        column: counted
+        for column, sizes in sized.items()
+        if (counted := what_it_counts(column.header)) and are_usual_sizes(sizes)
+    }
+    by_age = [column for column in counts if counts[column] is Counts.AN_AGE_GROUP]
+    # A flag such as `has_seat` has zeros, and no party has.
+    whole = [c for c in counts if c not in by_age and sized[c].get(0, 0) < 0.1 * c.values.total()]
+    if whole:
+        return [max(whole, key=lambda column: (max(sized[column]) > 1, counts[column]))]
+    return by_age if any(max(sized[column]) > 1 for column in by_age) or by_age[1:] else []
+
+
+def _is_single_digits(column: Column) -> bool:
+    return column.mostly(re.compile(r"\d").fullmatch)
+
+
+def _by_form(free: list[Column], found: Guesses) -> Iterator[tuple[str, Column, object]]:
     """Each is taken from `free`, and enters `found`, before the next is looked for."""
 
-    def first(pattern: str, test: Callable[[_Column], object]) -> _Column | None:
+    def first(pattern: str, test: Callable[[Column], object]) -> Column | None:
         return next((c for c in free if re.search(pattern, c.words) and test(c)), None)
 
-    def whole(column: _Column) -> bool:
+    def whole(column: Column) -> bool:
         return column.mostly(str.isdigit)
 
     if "reservation_date" not in found and (lead := first(_LEAD, whole)):
         yield "reservation_date", lead, {"days_before_departure": lead.header}
     dated = sorted(
-        (c for c in free if c.mostly(_day)), key=lambda c: median(filter(None, map(_day, c.values)))
+        (c for c in free if c.holds("date") and c.mostly(day_of) and "birth" not in c.words),
+        key=lambda c: median(filter(None, map(day_of, c.values))),
     )
     for name, end in ("departure_date", -1), ("reservation_date", 0):
         if name not in found and dated:
@@ -180,7 +235,9 @@ def _by_form(free: list[_Column], found: Guesses) -> Iterator[tuple[str, _Column
     amounts = [
         c
         for c in free
-        if c.holds("amount") and not c.mostly(_day) and not re.search(_NUMBER, c.words)
+        if c.holds("amount")
+        and not (c.mostly(day_of) or c.holds_coordinates or _is_single_digits(c))
+        and not re.search(IDENTIFIER, c.words)
     ]
     if "fare" not in found and amounts:
         yield (
@@ -198,7 +255,7 @@ def _by_form(free: list[_Column], found: Guesses) -> Iterator[tuple[str, _Column
         yield "destination", place, None
 
 
-def _date_parts(free: list[_Column]) -> dict[str, _Column]:
+def _date_parts(free: list[Column]) -> dict[str, Column]:
     """A year, month and day, unless the departure has a whole date too."""
     if any(re.search(_LEAVES, column.words) and column.holds("date") for column in free):
         return {}
@@ -217,67 +274,15 @@ def _date_parts(free: list[_Column]) -> dict[str, _Column]:
     return parts if len(parts) == len(endings) else {}
 
 
-def _could_be_places(column: _Column) -> bool:
-    is_status = statuses.names_a_status(column.header) or column.mostly(
-        lambda t: isinstance(read_yes_no(t), bool)
-    )
+def _could_be_places(column: Column) -> bool:
+    is_status = statuses.may_be_a_status(column.header, column.values)
     return (
-        column.holds("few") and column.holds("name") and not (is_status or column.holds("amount"))
+        column.holds("few") and column.holds("place") and not (is_status or column.is_whole_numbers)
     )
 
 
-def _separator(column: _Column) -> str | None:
+def _separator(column: Column) -> str | None:
     def halves(sign: str) -> bool:
         return column.mostly(lambda text: text.count(sign) == 1)
 
     return next(filter(halves, _SEPARATORS), None)
-
-
-def _day(text: str) -> int | None:
-    """A date's ordinal, in any order that reads it. Numbers of 6 or 7 digits are too common."""
-    if seconds := unix_seconds(text):
-        return date(1970, 1, 1).toordinal() + seconds // 86400
-    day = None if re.fullmatch(r"\d{6,7}(?:[.,]\d+)?", text) else read_date(text)
-    day = next(iter(day.readings.values())) if isinstance(day, Doubtful) else day
-    return day.toordinal() if isinstance(day, date) else None
-
-
-def _cancellations(
-    free: list[_Column], found: Guesses, count: Callable[[_Column], Mapping[str, int]]
-) -> Guesses:
-    if "cancelled" in found:
-        return {}
-    for column in free:
-        if statuses.names_a_cancellation(column.header) and column.mostly(
-            lambda t: isinstance(read_yes_no(t), bool)
-        ):
-            return {
-                "cancelled": Guess(tidy(column.header), f"It holds {with_counts(count(column))}.")
-            }
-    guesses = Guesses()
-    for column in (c for c in free if statuses.may_be_a_status(c.header, c.values)):
-        rows = {
-            text: n for text, n in count(column).items() if not (is_blank(text) or is_error(text))
-        }
-        off, remark = (
-            list(filter(statuses.is_off, rows)),
-            f"{tidy(column.header)!r} holds {with_counts(rows)}.",
-        )
-        unknown = [text for text in rows if text not in off and not statuses.says_standing(text)]
-        if statuses.is_the_trains(column.header, rows) or not (
-            off or (unknown and statuses.names_a_status(column.header))
-        ):
-            continue
-        status = {"column": tidy(column.header), "values": off or ["Cancelled"]}
-        status |= (
-            {"others": [text for text in rows if text not in off]}
-            if unknown and len(rows) <= _FEW
-            else {}
-        )
-        # In a ledger, a sale and its refund are two rows.
-        name = "refund" if off and any(words_of(text) == "sale" for text in rows) else "cancelled"
-        if off or name not in guesses:
-            guesses[name] = Guess(status, f"{remark}\nThe `values` are those that mean {name}.")
-        if off:
-            break
-    return guesses

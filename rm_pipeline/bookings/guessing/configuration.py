@@ -1,5 +1,6 @@
 """Read an extract with the guessed columns, and draw the other settings from its rows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,15 +9,17 @@ import duckdb
 
 from rm_pipeline.bookings.formats.containers import Member, tables_in
 from rm_pipeline.bookings.formats.opening import open_file
-from rm_pipeline.bookings.guessing.columns import LIKELY_HEADERS, guess_columns
+from rm_pipeline.bookings.guessing.columns import LIKELY_HEADERS, guess_columns, sampled_columns
 from rm_pipeline.bookings.guessing.guess import Guess, Guesses, as_toml
-from rm_pipeline.bookings.reading.distinct_values import distinct_values
+from rm_pipeline.bookings.guessing.sampled import Column
 from rm_pipeline.bookings.reading.extract import read_extract
 from rm_pipeline.bookings.reading.first_rows import first_rows
 from rm_pipeline.bookings.reading.parsed import ROWS, Reading
 from rm_pipeline.bookings.values.amounts import currency_in
-from rm_pipeline.bookings.values.instants import is_in_utc
+from rm_pipeline.bookings.values.dates import without_clock_sql
+from rm_pipeline.bookings.values.instants import clock_and_zone
 from rm_pipeline.bookings.values.text import tidy
+from rm_pipeline.bookings.values.zones import UTC, read_zone, zone_in_header
 from rm_pipeline.common.wording import shown, with_counts
 from rm_pipeline.errors import AmbiguityError, InputError
 from rm_pipeline.settings import Settings
@@ -32,7 +35,7 @@ _QUESTIONS = {
     "decimal_mark": 'The amounts fit both "." and ",".',
     "encoding": "The text is not UTF-8, and fits several code pages. Check the names' accents.",
     "sheet": "Several sheets hold bookings, and one is read.",
-    "timezone": 'Some times are in UTC. Name the railway\'s own zone, such as "Europe/London".',
+    "timezone": 'Some times have a zone. Name the railway\'s own, such as "Europe/London".',
 }
 
 
@@ -44,13 +47,15 @@ class Draft:
     guesses: int
     fault: str | None
     """Why the extract cannot yet be read with it, if it cannot."""
+    warnings: list[str]
+    """What may still be misread with it."""
 
 
 def draft_configuration(path: Path) -> Draft:
     """The settings that this extract suggests."""
     columns, extract, currency = _look(path)
     tables = {"": Guesses(), "extract": extract, "extract.columns": columns}
-    fault = None
+    fault, warnings = None, []
     with (
         TemporaryDirectory(prefix="rm-pipeline-") as name,
         connect(Path(name) / "spill") as connection,
@@ -61,7 +66,9 @@ def draft_configuration(path: Path) -> Draft:
             fault = str(error)
         else:
             connection.execute(f"CREATE TEMP VIEW rows AS FROM {parquet_scan([Path(name) / ROWS])}")
-            drawn = _from_rows(connection, reading, currency)
+            drawn, warnings = _from_rows(connection, reading, currency), reading.warnings
+            if "passengers" in columns and isinstance(columns["passengers"].value, dict):
+                drawn["extract"] = {}  # adults and children have no one fare
             tables = {
                 table: tables.get(table, {}) | drawn.get(table, {}) for table in tables | drawn
             }
@@ -70,7 +77,7 @@ def draft_configuration(path: Path) -> Draft:
         "# Confirm or mend each line that is marked as a guess.\n\n"
     )
     unsure = sum(not guess.sure for guesses in tables.values() for guess in guesses.values())
-    return Draft(head + as_toml(tables), unsure, fault)
+    return Draft(head + as_toml(tables), unsure, fault, warnings)
 
 
 def _look(path: Path) -> tuple[Guesses, Guesses, str | None]:
@@ -91,26 +98,29 @@ def _look_at(member: Member, extract: Guesses) -> tuple[Guesses, Guesses, str | 
         if not table.rows:
             file.account.check_share(0)
         sample = first_rows(file)
-        columns = guess_columns(
-            table.header,
-            sample,
-            lambda at: distinct_values(file.connection, table.relation, {"c": f"c{at}"})["c"],
-        )
+        sampled = sampled_columns(table.header, sample)
+
+        def pairs(column: Column, dates: Column | None) -> dict[tuple[str, str], int]:
+            day = without_clock_sql(f"c{sampled.index(dates)}") if dates else "''"
+            rows = file.connection.execute(
+                f"SELECT coalesce(c{sampled.index(column)}, ''), coalesce({day}, ''), count(*) "
+                f"FROM {table.relation} GROUP BY ALL ORDER BY ALL"
+            ).fetchall()
+            return {(text, day): count for text, day, count in rows}
+
+        columns = guess_columns(sampled, pairs)
     cells = {
         name: sample[at]
         for name, guess in columns.items()
         for at, header in enumerate(table.header)
         if tidy(header) == guess.value
     }
-    if any(
-        is_in_utc(text)
-        for name in cells
-        if name.endswith(("_date", "_time"))
-        for text in cells[name]
-    ):
-        extract["timezone"] = Guess("UTC", _QUESTIONS["timezone"])
+    moments = [name for name in cells if name.endswith(("_date", "_time"))]
+    zones = (_zone_of(str(columns[name].value), cells[name]) for name in moments)
+    if zone := next(filter(None, zones), None):
+        extract["timezone"] = Guess(zone, _QUESTIONS["timezone"])
     if "passengers" in columns:
-        extract["fare_is"] = Guess("per_party")
+        extract["fare_is"] = Guess("per_party", 'Whose fare a row holds, or "per_passenger".')
     named = [
         text
         for at, header in enumerate(table.header)
@@ -119,6 +129,15 @@ def _look_at(member: Member, extract: Guesses) -> tuple[Guesses, Guesses, str | 
     ]
     texts = [*named, *list(cells.get("fare", ()))[:1], str(columns["fare"].value)]
     return columns, extract, next(filter(None, map(currency_in, texts)), None)
+
+
+def _zone_of(header: str, texts: Iterable[str]) -> str | None:
+    """UTC or a named zone, if a column's times are in one. Midnight is how some write a date."""
+    for clock, written in map(clock_and_zone, texts):
+        zone = read_zone(written or zone_in_header(header), None, {})
+        if clock.strip("0:.") and zone and (zone.name or zone == UTC):
+            return zone.name or "UTC"
+    return None
 
 
 def _answer(question: AmbiguityError) -> Guesses:

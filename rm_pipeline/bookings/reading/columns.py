@@ -12,6 +12,7 @@ from rm_pipeline.settings.extract import (
     Part,
     Source,
     Status,
+    Sum,
 )
 from rm_pipeline.storage.sql import literal
 
@@ -32,7 +33,9 @@ class Kind(Enum):
     @property
     def sql_type(self) -> str:
         """The type that its values are stored as."""
-        if self in (Kind.DAYS, Kind.PASSENGERS, Kind.ZONED_CLOCK):
+        if self is Kind.ZONED_CLOCK:
+            return "STRUCT(minutes INTEGER, zone VARCHAR)"
+        if self in (Kind.DAYS, Kind.PASSENGERS):
             return "INTEGER"
         types = {"amount": "DECIMAL(18,4)", "yes or no": "BOOLEAN", "date": "DATE", "time": "TIME"}
         return types.get(self.value, "VARCHAR")
@@ -64,30 +67,6 @@ _OTHER_SPELLINGS = {
     "cancelled": ("canceled", "is_cancelled", "is_canceled"),
     "cancellation_date": ("cancelation_date",),
 }
-PARTY_HEADERS = Wanted(
-    (
-        *(
-            "pax",
-            "pax_count",
-            "num_pax",
-            "passenger_count",
-            "number_of_passengers",
-            "num_passengers",
-        ),
-        *(
-            "no_of_passengers",
-            "party_size",
-            "travellers",
-            "travelers",
-            "seats",
-            "tickets",
-            "quantity",
-            "qty",
-        ),
-    ),
-    required=False,
-)
-"""Headers that suggest `passengers`, but are not taken for it unasked."""
 # Not stored. It is read only to keep fares in two currencies apart.
 _CURRENCY = Wanted(("currency", "currency_code"), required=False)
 
@@ -137,6 +116,8 @@ def _wanted(name: str, source: Source | None) -> list[Wanted]:
             return []
         case DateParts(year=year, month=month, day=day):
             return [Wanted((part,)) for part in (year, month, day)]
+        case Sum(sum=headers):
+            return [Wanted((header,)) for header in headers]
         case LeadTime(days_before_departure=header) | Status(column=header) | Part(column=header):
             return [Wanted((header,))]
         case _:
@@ -149,6 +130,15 @@ def _text_sql(source: Source | None, positions: tuple[int, ...]) -> str:
     if isinstance(source, Part):
         part = f"split_part(c{positions[0]}, {literal(source.split)}, {source.part})"
         return f"nullif(trim({part}), '')"
+    if isinstance(source, Sum):
+        cells = [f"trim(c{at})" for at in positions]
+        counts = (
+            f"CASE WHEN coalesce({cell}, '') IN ('', 'NULL', 'NA', 'N/A', 'NaN') THEN 0 "
+            f"WHEN regexp_full_match({cell}, '-?[0-9]{{1,6}}([.]0+)?') THEN {cell}::INTEGER END"
+            for cell in cells
+        )
+        # A cell that is no count leaves the sum as a text, which rejects the row.
+        return f"coalesce(({' + '.join(counts)})::VARCHAR, concat_ws(' + ', {', '.join(cells)}))"
     if isinstance(source, DateParts):
         year, month, day = (f"regexp_replace(trim(c{at}), '[.,]0$', '')" for at in positions)
         # A year of four digits leaves no doubt about the order.

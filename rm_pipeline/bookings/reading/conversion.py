@@ -10,7 +10,7 @@ from rm_pipeline.bookings.reading.columns import COLUMNS, REQUIRED, Field, Kind
 from rm_pipeline.bookings.reading.distinct_values import meaning_sql
 from rm_pipeline.bookings.reading.interpretation import Meanings, key_sql
 from rm_pipeline.bookings.values.amounts import STAND_INS
-from rm_pipeline.bookings.values.dates import LONGEST_LEAD_DAYS
+from rm_pipeline.bookings.values.dates import FIRST_YEAR, LONGEST_LEAD_DAYS
 from rm_pipeline.bookings.values.instants import local_sql
 from rm_pipeline.bookings.values.text import ERROR, Unreadable, name_sql
 from rm_pipeline.common.wording import shown
@@ -73,9 +73,9 @@ class Conversion:
         )
 
     def sales(self, relation: str) -> str:
-        """The file's own columns, of the good rows that are neither cancelled nor refunds."""
+        """Our columns and the file's, of the good rows that are neither cancelled nor refunds."""
         return (
-            f"(SELECT COLUMNS('^c[0-9]+$') FROM {self._typed(relation)} "
+            f"(SELECT {', '.join(COLUMNS)}, COLUMNS('^c[0-9]+$') FROM {self._typed(relation)} "
             f"WHERE {self._fault} IS NULL AND fare > 0 AND cancelled IS NOT TRUE)"
         )
 
@@ -108,7 +108,7 @@ class Conversion:
             return f"({self._column('departure_date')}) - reservation_date_read"
         if fields[name].kind is Kind.AMOUNT:
             return self._amount(name)
-        value = self._local(fields[name]) if f"{name}_zone" in fields else f"{name}_read"
+        value = self._local(fields[name])
         if name == "cancellation_date" and "cancelled" in fields:
             return f"CASE WHEN cancelled_read THEN {value} END"
         return value
@@ -124,12 +124,14 @@ class Conversion:
 
     def _local(self, field: Field) -> str:
         """In the railway's zone. A time without a date takes the departure's, for summer time."""
-        day, minutes = f"{field.name}_read", f"{field.name}_zone_read"
+        day, instant = f"{field.name}_read", f"{field.name}_zone_read"
+        if not self._settings.timezone or f"{field.name}_zone" not in self._fields:
+            return f"{field.name}_read"
         if field.kind is Kind.TIME:
             written = f"try_strptime(left(replace({field.text}, '-', ''), 8), '%Y%m%d')::DATE"
-            day = f"coalesce({written}, departure_date_read)"
-        local = local_sql(day, minutes, self._settings.timezone or "UTC")
-        return f"if({minutes} IS NULL, {field.name}_read, {local}::{field.kind.sql_type})"
+            day = f"if(year({written}) >= {FIRST_YEAR}, {written}, departure_date_read)"
+        local = local_sql(day, instant, self._settings.timezone)
+        return f"if({instant} IS NULL, {field.name}_read, {local}::{field.kind.sql_type})"
 
 
 def by_meaning(

@@ -9,19 +9,24 @@ from rm_pipeline.bookings.formats.opening import OpenFile, open_file
 from rm_pipeline.bookings.formats.table import truncated
 from rm_pipeline.bookings.reading.columns import (
     COLUMNS,
-    PARTY_HEADERS,
     Field,
     find_fields,
     wanted_columns,
 )
 from rm_pipeline.bookings.reading.conversion import Conversion, by_meaning
-from rm_pipeline.bookings.reading.first_rows import Sample, first_rows, with_instants, with_parts
+from rm_pipeline.bookings.reading.first_rows import (
+    SAMPLE_ROWS,
+    first_rows,
+    with_parts,
+    with_unix_time,
+)
 from rm_pipeline.bookings.reading.interpretation import Meanings, read_meanings
 from rm_pipeline.bookings.reading.members import join_members
 from rm_pipeline.bookings.reading.one_pass import by_cast, write_plain_rows
 from rm_pipeline.bookings.reading.parsed import REJECTED, ROWS, Reading
+from rm_pipeline.bookings.reading.party_columns import check_party_columns
 from rm_pipeline.bookings.reading.status_columns import check_unmapped
-from rm_pipeline.bookings.values.counts import read_passengers
+from rm_pipeline.bookings.reading.time_zones import check_zone_columns, with_zones
 from rm_pipeline.bookings.values.text import tidy
 from rm_pipeline.common.wording import counted, listed, shown
 from rm_pipeline.errors import InputError
@@ -53,13 +58,17 @@ def _read_table(member: Member, folder: Path, settings: Settings) -> Reading:
             account.check_share(0)
         sample = first_rows(file)
         fields = with_parts(find_fields(settings.extract.columns, table.header), sample)
-        file, fields = with_instants(file, fields, sample, settings.extract.timezone)
+        file = with_unix_time(file, fields, sample, settings.extract.timezone)
+        fields = with_zones(file, fields, settings.extract)
+        check_zone_columns(file, sample, settings.extract.timezone)
         rows, conversion = _read_plainly(file, fields, settings) or _read_fully(
             file, fields, settings
         )
         account.check_share(rows)
         check_unmapped(file, fields, sample, conversion.sales(file.table.relation))
-        refunds = _check_parties(file, fields, sample, settings.extract)
+        first_sales = conversion.sales(f"(FROM {file.table.relation} LIMIT {SAMPLE_ROWS})")
+        check_party_columns(file, fields, sample, first_sales)
+        refunds = _check_parties(file, settings.extract)
         account.write(connection, scratch / REJECTED)
         for name in ROWS, REJECTED:
             (scratch / name).replace(folder / name)
@@ -108,9 +117,7 @@ def _read_plainly(
     return rows, by_cast(fields, settings.extract)
 
 
-def _check_parties(
-    file: OpenFile, fields: Mapping[str, Field], sample: Sample, settings: ExtractSettings
-) -> int:
+def _check_parties(file: OpenFile, settings: ExtractSettings) -> int:
     """Refuse parties whose fare could be each passenger's or the total. Count the refunds."""
     ((largest, refunds),) = file.connection.execute(
         f"SELECT max(abs(passengers)), count(*) FILTER (fare < 0) "
@@ -121,12 +128,6 @@ def _check_parties(
             f"a row has {largest} passengers, and its fare could be for all of them or for each. "
             'Set extract.fare_is to "per_party" or "per_passenger".'
         )
-    for at in [] if "passengers" in fields else PARTY_HEADERS.positions(file.table.header)[:1]:
-        if any(isinstance(n := read_passengers(text), int) and n > 1 for text in sample[at]):
-            file.account.warnings.append(
-                f"the column {shown(file.table.header[at])} is not read, so each row counts as "
-                "one passenger. Set extract.columns.passengers to its header, or to { value = 1 }."
-            )
     return int(refunds)
 
 

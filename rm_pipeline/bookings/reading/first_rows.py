@@ -5,22 +5,21 @@ from dataclasses import replace
 
 from rm_pipeline.bookings.formats.opening import OpenFile
 from rm_pipeline.bookings.reading.columns import Field, Kind
-from rm_pipeline.bookings.values.instants import from_unix_sql, is_in_utc, unix_seconds
+from rm_pipeline.bookings.values.instants import from_unix_sql, unix_seconds
 from rm_pipeline.common.wording import shown
 from rm_pipeline.errors import AmbiguityError
 from rm_pipeline.settings.extract import Part
-from rm_pipeline.storage.sql import require_zone
 
 Sample = list[Counter[str]]
 """For each column of a file, its filled cells among the first rows."""
 
-_ROWS = 5_000
-_SET_THE_ZONE = 'Set extract.timezone to the railway\'s zone, such as "Europe/London".'
+SAMPLE_ROWS = 5_000
+SET_THE_ZONE = 'Set extract.timezone to the railway\'s zone, such as "Europe/London".'
 
 
 def first_rows(file: OpenFile) -> Sample:
     """The sample."""
-    rows = file.connection.execute(f"FROM {file.table.relation} LIMIT {_ROWS}").fetchall()
+    rows = file.connection.execute(f"FROM {file.table.relation} LIMIT {SAMPLE_ROWS}").fetchall()
     return [Counter(filter(None, cells)) for cells in zip(*rows, strict=True)]
 
 
@@ -37,10 +36,10 @@ def with_parts(fields: dict[str, Field], sample: Sample) -> dict[str, Field]:
     return {name: counted(field) for name, field in fields.items()}
 
 
-def with_instants(
+def with_unix_time(
     file: OpenFile, fields: dict[str, Field], sample: Sample, zone: str | None
-) -> tuple[OpenFile, dict[str, Field]]:
-    """Spell out any Unix time. With a `zone`, each date and time gains a field for its own."""
+) -> OpenFile:
+    """The file with any Unix time spelt out, which needs the railway's `zone`."""
     moments = {
         name: field
         for name, field in fields.items()
@@ -55,25 +54,13 @@ def with_instants(
             # Whole days are how some programs write a plain date.
             if not zone and (timed := [text for text in numbers if numbers[text] % 86400]):
                 raise AmbiguityError(
-                    f"{name} is in Unix time, such as {shown(timed[0])}. {_SET_THE_ZONE}",
+                    f"{name} is in Unix time, such as {shown(timed[0])}. {SET_THE_ZONE}",
                     "timezone",
                     "UTC",
                 )
-        elif not zone and (example := next(filter(is_in_utc, texts), None)):
-            file.account.warnings.append(
-                f"{name} is in UTC, such as {shown(example)}, and was read as written, which can "
-                f"be a day off. {_SET_THE_ZONE}"
-            )
     if unix:
         places = sorted({field.positions[0] for field in moments.values()})
         spelt = ", ".join(f"{from_unix_sql(f'c{at}', not zone)} AS c{at}" for at in places)
         relation = f"(SELECT * REPLACE ({spelt}) FROM {file.table.relation})"
         file = file._replace(table=replace(file.table, relation=relation))
-    if zone:
-        require_zone(file.connection, zone, "Give extract.timezone another of its names.")
-        file.account.notes.append(f"times that have a zone are converted to {zone}")
-        fields = fields | {
-            f"{name}_zone": Field(f"{name}_zone", Kind.ZONED_CLOCK, field.text, field.positions)
-            for name, field in moments.items()
-        }
-    return file, fields
+    return file

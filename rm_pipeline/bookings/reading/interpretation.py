@@ -4,15 +4,16 @@ from collections import Counter
 from collections.abc import Mapping
 from decimal import Decimal
 
+from rm_pipeline.bookings.formats.nesting import is_nested
 from rm_pipeline.bookings.formats.opening import OpenFile
 from rm_pipeline.bookings.reading.columns import REQUIRED, Field, Kind
 from rm_pipeline.bookings.reading.distinct_values import distinct_values
 from rm_pipeline.bookings.reading.status_columns import read_statuses
+from rm_pipeline.bookings.reading.time_zones import read_instants
 from rm_pipeline.bookings.values.amounts import amount_key_sql, foreign_currencies, read_amounts
 from rm_pipeline.bookings.values.counts import read_days, read_passengers
 from rm_pipeline.bookings.values.date_order import read_dates
 from rm_pipeline.bookings.values.dates import is_placeholder, without_clock_sql
-from rm_pipeline.bookings.values.instants import read_zoned_clock, zoned_clock_sql
 from rm_pipeline.bookings.values.text import (
     UNCALCULATED,
     Unreadable,
@@ -42,7 +43,6 @@ def key_sql(field: Field) -> str:
         Kind.DATE: without_clock_sql,
         Kind.TIME: without_date_sql,
         Kind.AMOUNT: amount_key_sql,
-        Kind.ZONED_CLOCK: zoned_clock_sql,
     }
     return shorten.get(field.kind, str)(field.text)
 
@@ -80,6 +80,7 @@ def read_meanings(
     amounts = read_amounts(
         columns_of(Kind.AMOUNT), settings.extract.decimal_mark, notes, file.table.separator
     )
+    instants = read_instants(file, fields, seen, settings.extract)
 
     def meanings_of(field: Field, rows: dict[str, int]) -> Mapping[str, object]:
         match field.kind:
@@ -94,8 +95,7 @@ def read_meanings(
             case Kind.PASSENGERS:
                 return {text: read_passengers(text) for text in rows}
             case Kind.ZONED_CLOCK:
-                timed = {other.text for other in fields.values() if other.kind is Kind.TIME}
-                return _read_zones(field, rows, timed, notes)
+                return instants[field.name]
             case Kind.YES_NO if isinstance(field.source, Status):
                 return read_statuses(file, field, rows)
             case Kind.YES_NO:
@@ -110,8 +110,10 @@ def read_meanings(
     }
 
 
-def name_meaning(column: str, text: str, settings: Settings) -> str | None:
+def name_meaning(column: str, text: str, settings: Settings) -> str | Unreadable | None:
     """The name that a text in this column stands for."""
+    if column in REQUIRED and is_nested(text):
+        return Unreadable("holds several values, or a nested one")
     keywords = {"origin": settings.origins, "fare_class": settings.fare_classes}
     return read_name(text, keywords.get(column, ()))
 
@@ -132,19 +134,6 @@ def _with_errors(name: str, meanings: Mapping[str, object]) -> dict[str, object]
         if is_error(text) and (name in _DECISIVE or not is_blank(text))
     }
     return {**meanings, **errors}
-
-
-def _read_zones(
-    field: Field, rows: Mapping[str, int], timed: set[str], notes: list[str]
-) -> Mapping[str, object]:
-    """A column that is always midnight UTC holds plain dates, which converting would move."""
-    minutes = {text: read_zoned_clock(text) for text in rows}
-    if set(minutes.values()) == {0} and sum(rows.values()) > 2 and field.text not in timed:
-        notes.append(
-            f"{field.name.removesuffix('_zone')} is always midnight UTC, so is read as a date"
-        )
-        return dict.fromkeys(rows)
-    return minutes
 
 
 def _read_currencies(rows: Mapping[str, int], notes: list[str]) -> dict[str, Unreadable | None]:

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 
+from rm_pipeline.bookings.formats.nesting import only_holds_others
 from rm_pipeline.bookings.formats.opening import OpenFile
 from rm_pipeline.bookings.reading.columns import Field
 from rm_pipeline.bookings.reading.distinct_values import distinct_values
 from rm_pipeline.bookings.reading.first_rows import Sample
 from rm_pipeline.bookings.values import statuses
+from rm_pipeline.bookings.values.dates import without_clock_sql
+from rm_pipeline.bookings.values.instants import day_of
 from rm_pipeline.bookings.values.text import fold, is_blank, is_error, plain, tidy
 from rm_pipeline.bookings.values.yes_no import read_yes_no
 from rm_pipeline.common.wording import listed, shown, toml_list, toml_text, with_counts
@@ -56,12 +59,17 @@ def check_unmapped(file: OpenFile, fields: Mapping[str, Field], sample: Sample, 
     """
     header = file.table.header
     used = {at for field in fields.values() for at in field.positions}
-    suspects = [
+    unused = [
         at
-        for at, seen in enumerate(sample)
-        if at not in used and statuses.may_be_a_status(header[at], seen)
+        for at, name in enumerate(header)
+        if at not in used and not only_holds_others(name, header, sample[at])
     ]
-    if "cancelled" in fields or not suspects:
+    if "cancelled" in fields:
+        return
+    if "cancellation_date" not in fields:
+        _check_dates(file, unused, sample, sales)
+    suspects = [at for at in unused if statuses.may_be_a_status(header[at], sample[at])]
+    if not suspects:
         return
     # A column of remarks can hold anything, so only short values are listed.
     texts = {f"c{at}": f"CASE WHEN strlen(c{at}) <= 60 THEN c{at} END" for at in suspects}
@@ -93,6 +101,27 @@ def check_unmapped(file: OpenFile, fields: Mapping[str, Field], sample: Sample, 
                 f"the column {shown(name)} holds {with_counts(rows)}, and is not read. If any of "
                 "these means cancelled, set extract.columns.cancelled; "
                 'if none, set it to { value = "no" }.'
+            )
+
+
+def _check_dates(file: OpenFile, unused: list[int], sample: Sample, sales: str) -> None:
+    """The same for a column of cancellation dates. One that every sale has is something else."""
+    for at in unused:
+        name = tidy(file.table.header[at])
+        filled = [text for text in sample[at] if not is_blank(text)][:20]
+        if not statuses.names_a_cancellation_date(name) or (
+            filled and not any(map(day_of, filled))
+        ):
+            continue
+        day = f"coalesce({without_clock_sql(f'c{at}')}, '')"
+        rows = distinct_values(file.connection, sales, {name: day})[name]
+        dates = {text: count for text, count in rows.items() if day_of(text)}
+        if 0 < sum(dates.values()) < sum(rows.values()):
+            raise InputError(
+                f"the column {shown(name)} holds {with_counts(dates)}, and is not read, so those "
+                "rows would count as sales. Add one of these to [extract.columns]:"
+                f"\n  cancellation_date = {toml_text(name)}"
+                '\n  cancelled = { value = "no" }  # if they are all sales'
             )
 
 

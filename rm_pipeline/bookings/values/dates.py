@@ -16,7 +16,8 @@ ORDER_NAMES: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "
 _SERIAL_ZERO = date(1899, 12, 30)
 _NOT_A_DATE = Unreadable("is not a date")
 # Systems that cannot leave a date empty write one of these.
-_PLACEHOLDER = re.compile(r"[0 .:/-]+|.*\b(?:0001|1753|1899|1900|1970|9999)\b.*|99991231|19000101")
+PLACEHOLDER_YEARS = ("0000", "0001", "1753", "1899", "1900", "1970", "9999")
+_PLACEHOLDER = re.compile(rf"[0 .:/-]+|.*\b(?:{'|'.join(PLACEHOLDER_YEARS)})\b.*|99991231|19000101")
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
 _MONTH_NAMES = (
@@ -45,19 +46,23 @@ _FILLER = re.compile(
     r"|mo|di|mi|do|fr|sa|so|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch"
 )
 
-# The time of day and the zone after a date. The pattern is read by both Python and DuckDB.
-_CLOCK = (
-    r"(?i)(?:[\s,T:_@-]|\bat\b)+(?:\d{1,2}:\d\d(?::\d\d(?:[.,:]\d+)?)?"
-    r"|\d{1,2}\.\d\d\.\d\d\.\d+)"
-    r"(?:[\s\xa0]|[^\x00-\x7f])*(?:[ap]\.?m\.?)?(?:\s*[a-z_/]+)?(?:\s*[+-]\d\d?(?::?\d\d)?)?"
-    r"(?:\s*[\[(].*[\])])?(\s+\d{4})?\s*$"
+# The time of day and the zone after a date. These patterns are read by both Python and DuckDB.
+_AFTER_CLOCK = (
+    r"(?:\s|[^\x00-\x7f])*(?:[ap]\.?m\.?)?(?:\s*[a-z][a-z_/. -]*?)??(?:\s*[+-]\d\d?(?::?\d\d)?)?"
+    r"(?: [a-z]{3,5})?(?:\s*[\[(].*[\])])?"
 )
+_CLOCK = (
+    r"(?i)(?:[\s,T:_@-]|\bat\b)+((?:\d{1,2}:\d\d(?::\d\d(?:[.,:]\d+)?)?"
+    rf"|\d{{1,2}}\.\d\d\.\d\d\.\d+){_AFTER_CLOCK})(\s+\d{{4}})?\s*$"
+)
+# A clock with no colon is known only by its place after a date.
 _BARE_CLOCK = (
     r"(?i)^\s*(\d{5}|\d{8}|\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-]\d{2,4}|\d\d?-?[a-z]{3}-?\d{2,4})"
-    r"(?:[T ](?:\d{4}|\d{6}|\d\d?[.h]\d\d(?:\.\d\d)?|\d\d? ?[ap]m))?"
-    r"(?: ?[ap]m| ?Z|[+-]\d\d:\d\d|\+\d{4})?\s*$"
+    r"(?:[T ]((?:\d{4}|\d{6}(?:\.\d+)?|\d\d?[.h]\d\d(?:\.\d\d(?:[.,]\d+)?)?|\d\d? ?[ap]m)"
+    rf"{_AFTER_CLOCK})| ?[ap]m| ?Z|[+-]\d\d:\d\d|\+\d{{4}})?\s*$"
 )
-_NUMERIC_CLOCK = r"^\s*(?:(\d{5})[.,]\d+|(\d{8})(?:\d{4}|\d{6}|\.0+))\s*$"
+_NUMERIC_CLOCK = r"^\s*(?:(\d{5})([.,]\d+)|(\d{8})(?:(\d{4}|\d{6})|\.0+))\s*$"
+_TEN_SIGNS_THEN_CLOCK = r"^(?:\d{4}-\d\d-\d\d[ T]\d\d:|\d\d[./]\d\d[./]\d{4} \d\d?:)"
 
 
 @dataclass(frozen=True)
@@ -70,15 +75,45 @@ class Doubtful:
 
 def without_clock_sql(text: str) -> str:
     """SQL for the date as written, without the time that would make every value distinct."""
-    numeric = f"regexp_replace({text}, {literal(_NUMERIC_CLOCK)}, '\\1\\2')"
     return (
         f"CASE WHEN strlen({text}) <= 10 THEN {text} "
-        f"WHEN regexp_matches({text}, '^\\d{{4}}-\\d\\d-\\d\\d[ T]\\d\\d:') THEN left({text}, 10) "
-        f"WHEN regexp_matches({text}, '^\\d\\d[./]\\d\\d[./]\\d{{4}} \\d\\d?:') "
-        f"THEN left({text}, 10) "
-        f"WHEN contains({text}, ':') THEN regexp_replace({text}, {literal(_CLOCK)}, '\\1') "
-        f"ELSE regexp_replace({numeric}, {literal(_BARE_CLOCK)}, '\\1') END"
+        f"WHEN {_matches(text, _TEN_SIGNS_THEN_CLOCK)} THEN left({text}, 10) "
+        f"WHEN {_matches(text, _NUMERIC_CLOCK)} THEN {_groups(text, _NUMERIC_CLOCK, 1, 3)} "
+        f"WHEN {_matches(text, _BARE_CLOCK)} THEN {_groups(text, _BARE_CLOCK, 1)} "
+        f"ELSE {_groups(text, _CLOCK, 2)} END"
     )
+
+
+def clock_sql(text: str) -> str:
+    """SQL for the time that `without_clock_sql` leaves out, or else for the whole text."""
+    return (
+        f"CASE WHEN {_matches(text, _TEN_SIGNS_THEN_CLOCK)} THEN {text}[12:] "
+        f"WHEN {_matches(text, _NUMERIC_CLOCK)} THEN {_groups(text, _NUMERIC_CLOCK, 2, 4)} "
+        f"WHEN {_matches(text, _BARE_CLOCK)} THEN {_groups(text, _BARE_CLOCK, 2)} "
+        f"ELSE coalesce(nullif(regexp_extract({text}, {literal(_CLOCK)}, 1), ''), {text}) END"
+    )
+
+
+def _matches(text: str, pattern: str) -> str:
+    return f"regexp_matches({text}, {literal(pattern)})"
+
+
+def _groups(text: str, pattern: str, *numbers: int) -> str:
+    """SQL for the text with only these groups in place of the pattern's match."""
+    kept = "".join(f"\\{number}" for number in numbers)
+    return f"regexp_replace({text}, {literal(pattern)}, '{kept}')"
+
+
+def split_clock(text: str) -> tuple[str, str]:
+    """The date as it is written, and the time after it with any zone, both in lower case."""
+    written = plain(text)
+    if found := re.match(_NUMERIC_CLOCK, written):
+        return found[1] or found[3], found[2] or found[4] or ""
+    if found := re.match(_BARE_CLOCK, written):
+        return found[1], found[2] or ""
+    if found := re.search(_CLOCK, written):
+        return written[: found.start()] + (found[2] or ""), found[1]
+    return written, ""
 
 
 def is_placeholder(text: str) -> bool:
@@ -95,8 +130,7 @@ def read_date(
     """
     if is_blank(text):
         return None
-    written = re.sub(_NUMERIC_CLOCK, r"\1\2", re.sub(_CLOCK, r"\1", plain(text)))
-    written = re.sub(_BARE_CLOCK, r"\1", written)
+    written, _ = split_clock(text)
     if written.isascii() and written.isdigit():
         return _from_digits(written, serial_days)
     written = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", written))

@@ -1,88 +1,89 @@
 """Moments that are the same everywhere: a time with its zone, and Unix time."""
 
 import re
+from datetime import UTC, date, datetime, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
-from rm_pipeline.bookings.values.text import Unreadable
+from rm_pipeline.bookings.values.dates import (
+    PLACEHOLDER_YEARS,
+    Doubtful,
+    clock_sql,
+    read_date,
+    split_clock,
+)
+from rm_pipeline.bookings.values.times import split_zone, time_of_day_sql
 from rm_pipeline.storage.sql import literal
 
-# Hours ahead of UTC. IST and CST each stand for several zones, so they count as none.
-_ZONES = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "wet": 0,
-    "west": 1,
-    "bst": 1,
-    "cet": 1,
-    "cest": 2,
-    "mez": 1,
-    "mesz": 2,
-    "eet": 2,
-    "eest": 3,
-    "msk": 3,
-    "jst": 9,
-    "kst": 9,
-    "aest": 10,
-    "aedt": 11,
-    "est": -5,
-    "edt": -4,
-    "cdt": -5,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-}
-_NAME = "|".join(_ZONES)
-# These patterns are read by both Python and DuckDB.
-_ZONED = (
-    r"(?i)(?:\d\d?:\d\d(?::\d\d)?|T\d{4}(?:\d\d)?)(?:[.,]\d+)?\s*(?:[ap]\.?m\.?\s*)?"
-    rf"(?:(?:{_NAME})?\s*[+-]\d\d?(?::?\d\d)?|{_NAME})\b"
-)
 UNIX_TIME = r"\d{9,10}(?:\.\d+)?|(?:\d{13}|\d{16}|\d{19})(?:\.0+)?"
 """Seconds, or their thousandths, millionths or billionths."""
 
-_PARTS = re.compile(
-    rf"t?(\d\d?):?(\d\d)[\d:]*\s*(?:([ap])\.?m\.?\s*)?({_NAME})?\s*(?:([+-])(\d\d?):?(\d\d)?)?"
-)
+# These patterns are read by DuckDB.
+_NO_ZONE = r"(?:\d+[./-]\d+[./-]\d+[ T])?[\d:.]+(?: [AP]M)?"
+_SECONDS = r"^(?:(\d\d?[:.]\d\d)[:.]\d\d(?:[.,:]\d+)?|(\d{4})\d\d(?:[.,]\d+)?)"
 
 
-def zoned_clock_sql(text: str) -> str:
-    """SQL for the time and zone as written, or NULL where there is no zone."""
-    found = f"regexp_replace(regexp_extract({text}, {literal(_ZONED)}), '[.,]\\d+', '')"
+class Instant(NamedTuple):
+    """Minutes from midnight of the written date, in a zone of the tz database or else in UTC."""
+
+    minutes: int
+    zone: str | None
+
+    def __str__(self) -> str:
+        """As DuckDB casts it to a struct."""
+        return f"{{minutes: {self.minutes}, zone: {literal(self.zone) if self.zone else 'NULL'}}}"
+
+    def is_on_another_day_in(self, zone: str) -> bool:
+        """Whether, in winter or in summer, its date in that zone is not the written one."""
+        own = ZoneInfo(self.zone) if self.zone else UTC
+        midnights = (datetime(2024, month, 15, tzinfo=own) for month in (1, 7))
+        return any(
+            (midnight + timedelta(minutes=self.minutes)).astimezone(ZoneInfo(zone)).day != 15
+            for midnight in midnights
+        )
+
+
+def zoned_clock_sql(text: str, is_a_date: bool, every_clock: bool) -> str:
+    """SQL for the clock of a date or a time, to the minute, and for all that follows it.
+
+    It is NULL where nothing follows, unless `every_clock` is wanted.
+    """
+    clock = clock_sql(text) if is_a_date else time_of_day_sql(text)
+    to_the_minute = f"regexp_replace({clock}, {literal(_SECONDS)}, '\\1\\2')"
+    years = ", ".join(map(literal, PLACEHOLDER_YEARS))
+    placeholder = f"WHEN left({text}, 4) IN ({years}) THEN NULL" * is_a_date
+    if every_clock:
+        # A workbook gives a timestamp at midnight as a date.
+        midnight = f"WHEN {text} LIKE '____-__-__' THEN '00:00'" * is_a_date
+        return (
+            f"CASE WHEN {text} IS NULL THEN NULL {placeholder} {midnight} ELSE {to_the_minute} END"
+        )
+    too_short = f"strlen({text}) <= 10" if is_a_date else f"{text} LIKE '__:__'"
     return (
-        f"CASE WHEN {text} LIKE '____-__-__T__:__:__Z' THEN right({text}, 9) "
-        f"WHEN strlen({text}) > 5 AND {text} NOT LIKE '____-__-__' AND {text} NOT LIKE '__:__-%' "
-        f"THEN nullif({found}, '') END"
+        f"CASE WHEN {text} IS NULL OR {too_short} OR {text} LIKE '____-__-__ __:__:__' THEN NULL "
+        f"{placeholder} WHEN {text} LIKE '____-__-__T__:__:__Z' THEN {text}[12:16] || 'Z' "
+        f"WHEN NOT regexp_full_match({text}, {literal(_NO_ZONE)}) THEN {to_the_minute} END"
     )
 
 
-def read_zoned_clock(text: str) -> int | Unreadable:
-    """The minutes from midnight UTC of the written date."""
-    parts = _PARTS.fullmatch(text.lower())
-    if not parts or int(parts[1]) > 24 or int(parts[2]) > 59 or int(parts[6] or 0) > 14:
-        return Unreadable("is not a time of day in a zone")
-    hour, minute, half, zone, sign, hours, minutes = parts.groups("")
-    clock = int(hour) % 12 + 12 * (half == "p") if half and int(hour) <= 12 else int(hour)
-    ahead = 60 * int(hours or 0) + int(minutes or 0)
-    ahead = (-ahead if sign == "-" else ahead) if sign else 60 * _ZONES[zone]
-    return 60 * clock + int(minute) - ahead
-
-
-def is_in_utc(text: str) -> bool:
-    """Whether this names UTC, and a time that could fall on another date elsewhere."""
-    zoned = re.search(_ZONED, text)
-    if (
-        not zoned
-        or not zoned[0].lower().endswith(("z", "utc"))
-        or zoned[0].lower().endswith(("mez", "mesz"))
-    ):
-        return False
-    return read_zoned_clock(re.sub(r"[.,]\d+", "", zoned[0])) != 0
+def clock_and_zone(text: str) -> tuple[str, str]:
+    """Those of a time, which may follow a date. Either is empty where there is none."""
+    day, clock = split_clock(text)
+    return split_zone(clock if isinstance(read_date(day), date | Doubtful) else text)
 
 
 def unix_seconds(text: str) -> int | None:
     """The seconds since 1970, if this is Unix time."""
     return int(text.partition(".")[0][:10]) if re.fullmatch(UNIX_TIME, text, re.ASCII) else None
+
+
+def day_of(text: str) -> int | None:
+    """A date's ordinal, in any order that reads it. Numbers of 6 or 7 digits are too common."""
+    if seconds := unix_seconds(text):
+        return date(1970, 1, 1).toordinal() + seconds // 86400
+    day = None if re.fullmatch(r"\d{6,7}(?:[.,]\d+)?", text) else read_date(text)
+    day = next(iter(day.readings.values())) if isinstance(day, Doubtful) else day
+    return day.toordinal() if isinstance(day, date) else None
 
 
 def from_unix_sql(text: str, only_midnight: bool) -> str:
@@ -95,6 +96,9 @@ def from_unix_sql(text: str, only_midnight: bool) -> str:
     )
 
 
-def local_sql(day: str, minutes: str, zone: str) -> str:
-    """SQL for the timestamp in a zone, so many minutes after midnight UTC of a date."""
-    return f"timezone({literal(zone)}, to_timestamp(epoch({day}) + 60 * {minutes}))"
+def local_sql(day: str, instant: str, zone: str) -> str:
+    """SQL for the timestamp in a zone of an `Instant` on a written date."""
+    written = f"({day} + to_minutes({instant}.minutes))"
+    in_utc = f"to_timestamp(epoch({day}) + 60 * {instant}.minutes)"
+    moment = f"if({instant}.zone IS NULL, {in_utc}, timezone({instant}.zone, {written}))"
+    return f"timezone({literal(zone)}, {moment})"

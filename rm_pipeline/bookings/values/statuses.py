@@ -25,6 +25,8 @@ _STANDING = re.compile(
     r"(?:e|ed)?|ok|hk|cnf|conf|active|valid|paid|sold|sale|used|flown|open|new|live|normal"
     r"|check(?:ed)?(?:in|out)|notcancell?ed|bestatigt|gebucht|confirmad[oa]|confermat[oa]"
 )
+_NO_SHOW = re.compile(r"\b(?:no ?show|nosh|did not (?:travel|show|board))")
+_CHANGED = re.compile(r"^re(?!serv)|chang|amend|modifi")
 _RUNNING = {"ontime", "delayed", "late", "early", "diverted"}
 _STATUS_HEADER = re.compile(r"status|\bstate\b|estado|statut|stato\b|\betat\b")
 _TRAIN_HEADER = re.compile(r"\b(?:journey|train|service|flight|running|operat\w+)\b")
@@ -32,6 +34,11 @@ _FLAG_HEADER = re.compile(
     r"(?:is|was|booking|ticket|reservation)?"
     r"(?:cancell?(?:ed|ation)?|cxl|canx|void(?:ed)?|refunded|storno|storniert|annule|anulad[oa])"
     r"(?:flag|flg|ind|indicator|yn)?"
+)
+_DATE_HEADER = re.compile(r"cancel|\b(?:cxl|canx)|refund|void|storn|annul|anulac")
+_DEADLINE = re.compile(
+    r"deadline|\b(?:until|till|by|before|free|bis|last|latest|due)\b|able\b|limit|expir|polic|frist"
+    r"|cut ?off|request"
 )
 
 
@@ -47,8 +54,14 @@ def may_be_cancelled(text: str) -> bool:
     return len(words) <= 40 and bool(_PERHAPS.search(words)) and not _QUALIFIED.search(words)
 
 
+def says_no_show(text: str) -> bool:
+    """Whether it says only that the passenger did not come."""
+    words = words_of(text)
+    return bool(_NO_SHOW.search(words)) and not is_off(_NO_SHOW.sub("", words))
+
+
 def is_off(text: str) -> bool:
-    """Whether it is of either of those kinds."""
+    """Whether it is one that is, or may be, cancelled."""
     return says_cancelled(text) or may_be_cancelled(text)
 
 
@@ -58,6 +71,11 @@ def says_standing(text: str) -> bool:
     return is_blank(text) or word in _RUNNING or bool(_STANDING.fullmatch(word))
 
 
+def says_sold(text: str) -> bool:
+    """Whether it says so of this very row. An exchanged ticket may live on in another."""
+    return says_standing(text) and not _CHANGED.search(words_of(text))
+
+
 def names_a_status(header: str) -> bool:
     """Whether a column is named as a status."""
     return bool(_STATUS_HEADER.search(words_of(header)))
@@ -65,7 +83,15 @@ def names_a_status(header: str) -> bool:
 
 def names_a_cancellation(header: str) -> bool:
     """Whether a yes in a column of this name would mean cancelled."""
-    return bool(_FLAG_HEADER.fullmatch(words_of(header).replace(" ", "")))
+    keys = header.split(".")
+    endings = (words_of(" ".join(keys[at:])).replace(" ", "") for at in range(len(keys)))
+    return any(map(_FLAG_HEADER.fullmatch, endings))
+
+
+def names_a_cancellation_date(header: str) -> bool:
+    """Whether a date in a column of this name would be that of a cancellation, and no deadline."""
+    words = words_of(header)
+    return bool(_DATE_HEADER.search(words)) and not _DEADLINE.search(words)
 
 
 def may_be_a_status(header: str, values: Iterable[str]) -> bool:

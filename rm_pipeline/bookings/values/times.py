@@ -5,28 +5,49 @@ from collections.abc import Collection
 from datetime import time
 
 from rm_pipeline.bookings.values.text import Unreadable, is_blank, plain
+from rm_pipeline.bookings.values.zones import names_a_zone
 
 _NOT_A_TIME = Unreadable("is not a time of day")
-_SUFFIX = r"\s*(?:(?P<half>[ap])\.?m?\.?)?(?:\s*(?:z|h|uhr|utc|[a-z]{1,3}t))?(?:\s*[+-][\d:]+)?"
+_HALF = r"\s*(?:(?P<half>[ap])\.?m?\.?)?"
 _CLOCK = re.compile(
-    rf"(?P<hour>\d\d?)(?:[:h.](?P<minute>\d\d))?(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?{_SUFFIX}"
+    rf"(?P<hour>\d\d?)(?:[:h.](?P<minute>\d\d))?(?:[:.](?P<second>\d\d)(?:[.,:]\d+)?)?{_HALF}"
 )
-_COMPACT = re.compile(rf"(?P<hour>\d\d?)(?P<minute>\d\d)(?P<second>\d\d)?{_SUFFIX}")
+_COMPACT = re.compile(rf"(?P<hour>\d\d?)(?P<minute>\d\d)(?P<second>\d\d)?{_HALF}")
+_CLOCK_THEN_ZONE = re.compile(
+    r"(?s)(?P<clock>\d*(?:[:.,h]\d+)*(?:\s*[ap]\.?m?\.?(?![a-z]))?)"
+    r"(?:\s*(?:h|hs|hrs?|uhr|uur)\b\.?)?[\s,]*"
+    r"(?:\(?(?:local(?: time)?|lt)\)?|(?P<zone>.*?))(?:\s*(?<![\d+-])(?:19|20)\d\d)?"
+)
 _DAY_FRACTION = re.compile(r"(?:0|\d{5})?[.,](\d+)")
 # Everything up to the first clock time, in a timestamp.
-_LEADING_DATE = r"^(?:(?:.*?\d.*?[ T]|\w{7,9}:)(\d\d?:\d\d)|\d{8}T)"
+_LEADING_DATE = (
+    r"^(?:(?:.*?\d.*?[ T]|\w{7,9}:|\d\d/\w{3}/\d{4}:)(\d\d?:\d\d)|\d{8}T"
+    r"|(?:\d\d?[./-]\w{1,3}[./-]\d{2,4}|\d{4}-\d\d-\d\d)[ -](\d\d?\.\d\d))"
+)
+
+
+def time_of_day_sql(text: str) -> str:
+    """SQL for the time as written, without any date before it."""
+    return f"regexp_replace({text}, '{_LEADING_DATE}', '\\1\\2')"
 
 
 def without_date_sql(text: str) -> str:
-    """SQL for the time as written, without the date that would make every value distinct."""
-    clock = f"regexp_replace({text}, '{_LEADING_DATE}', '\\1')"
-    whole_seconds = f"regexp_replace({clock}, '(:\\d\\d)[.,]\\d+', '\\1')"
+    """The same without parts of a second, which would make every value distinct."""
+    fraction = r"(:\d\d|\d\.\d\d\.\d\d|^\d{6})[.,]\d+"
+    whole_seconds = f"regexp_replace({time_of_day_sql(text)}, '{fraction}', '\\1')"
     return f"CASE WHEN strlen({text}) <= 11 THEN {text} ELSE {whole_seconds} END"
+
+
+def split_zone(text: str) -> tuple[str, str]:
+    """The clock with which a text starts, and whatever stands in the place of a zone."""
+    parts = _CLOCK_THEN_ZONE.fullmatch(plain(text))
+    assert parts, "each part of the pattern may be empty"
+    return parts["clock"], parts["zone"] or ""
 
 
 def read_times(texts: Collection[str]) -> dict[str, time | Unreadable | None]:
     """The meaning of every text in a column. A bare number is read like its neighbours."""
-    clocks = {text: re.sub(_LEADING_DATE, r"\1", text) for text in texts if not _is_no_time(text)}
+    clocks = {text: re.sub(_LEADING_DATE, r"\1\2", text) for text in texts if not _is_no_time(text)}
     words = {text: re.sub(r"^(\d+)\.0$", r"\1", plain(clock)) for text, clock in clocks.items()}
     numbers = [word for word in words.values() if re.fullmatch(r"[\d.,]+", word)]
     # Spreadsheets keep a time as a fraction of a day: 0.25 is 06:00.
@@ -54,8 +75,9 @@ def _is_no_time(text: str) -> bool:
 
 
 def _read_clock(word: str) -> time | Unreadable:
+    word, zone = split_zone(word)
     clock = _CLOCK.fullmatch(word) or _COMPACT.fullmatch(word)
-    if not clock:
+    if not clock or (zone and not names_a_zone(zone)):
         return _NOT_A_TIME
     hour, minute, second = (int(clock[part] or 0) for part in ("hour", "minute", "second"))
     if clock["half"] and hour <= 12:
