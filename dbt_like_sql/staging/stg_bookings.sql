@@ -14,9 +14,11 @@ select
     reservation_date,
     departure_date,
     (departure_date - reservation_date)::integer as days_ahead,
-    departure_time,
+    -- pyarrow up to 21 stores a time as if it had a zone.
+    departure_time::time as departure_time,
     -- A train that arrives after midnight has an earlier clock time than at departure.
-    ((date_diff('minute', departure_time, arrival_time) + 1440) % 1440)::integer as travel_minutes,
+    ((date_diff('minute', departure_time::time, arrival_time::time) + 1440) % 1440)::integer
+        as travel_minutes,
     if(refunded is null, fare, (fare - refunded)::decimal(18, 4)) as net_fare,
     if(refunded > 0 and refund_date is null, net_fare, fare) as fare,
     refunded,

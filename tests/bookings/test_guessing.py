@@ -88,6 +88,12 @@ def test_a_latitude_or_a_capacity_is_no_fare_even_where_no_header_names_one():
     assert guessed(columns | {"eur": ["45", "30"]})["fare"] == "eur"
 
 
+@pytest.mark.parametrize("header", ["Ticketpreis", "ticket_total", "passenger_fare"])
+def test_a_whole_fare_is_no_count_of_tickets(header):
+    found = guessed({header: ["45", "30"]})
+    assert (found["fare"], found.get("passengers")) == (header, None)
+
+
 def test_stations_may_be_numbered():
     found = guessed({"origin_weekday": ["1", "2"], "from_id": ["1", "2"], "to": ["3", "4"]})
     assert (found["origin"], found["destination"]) == ("from_id", "to")
@@ -111,6 +117,11 @@ def test_a_status_is_judged_by_its_rows_cancellation_dates(tmp_path, dated, unda
 def test_a_no_show_is_a_sale_where_there_are_no_dates_too(tmp_path):
     found = drafted(tmp_path, outcome=["Used", "No-show", "Void"])["columns"]["cancelled"]
     assert (found["values"], found["others"]) == (["Void"], ["No-show", "Used"])
+
+
+def test_a_month_with_no_shows_and_no_cancellation_can_be_read(tmp_path):
+    found = drafted(tmp_path, status=["OK", "No-show"], cancellation_date=["", ""])["columns"]
+    assert found["cancelled"]["others"] == ["No-show", "OK"]
 
 
 def test_an_unread_column_of_cancellation_dates_is_refused_and_a_deadline_is_not():

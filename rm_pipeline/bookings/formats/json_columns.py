@@ -92,10 +92,12 @@ def _leaves(value: object, steps: tuple[str | None, ...]) -> Iterator[Leaf]:
     if len(steps) >= limits.NESTED_KEYS:
         yield Leaf(steps)
     elif isinstance(value, dict):
-        for key, inner in value.items():
-            yield from _leaves(inner, (*steps, key))
+        for key, item in value.items():
+            yield from _leaves(item, (*steps, key))
     elif isinstance(value, list) and value:
-        yield from _leaves(value[0], (*steps, None))
+        # A JSONPath cannot name an empty key or a star.
+        inner = _leaves(value[0], (*steps, None))
+        yield from (leaf for leaf in inner if not {"", "*"} & set(leaf.steps))
         if isinstance(value[0], dict):
             yield Leaf(steps, is_length=True)
     elif steps:

@@ -58,8 +58,8 @@ def guess_cancellations(free: list[Column], dates: Column | None, pairs: Pairs) 
     found = [each for each in found if not statuses.is_the_trains(each.column.header, each.rows)]
     if with_words := [each for each in found if each.off]:
         return _guess(max(with_words, key=lambda each: sum(each.dated[t] for t in each.off)))
-    # With no word for it, the dates alone say which rows are cancelled.
-    for each in [] if dates else found:
+    # With no word for it, any dates alone say which rows are cancelled.
+    for each in [] if any(each.dated.total() for each in found) else found:
         is_a_status = statuses.names_a_status(each.column.header)
         if each.doubtful and (is_a_status or any(map(statuses.says_no_show, each.rows))):
             return _guess(each)

@@ -12,7 +12,7 @@ from rm_pipeline.bookings.guessing.guess import Guess, Guesses
 from rm_pipeline.bookings.guessing.sampled import IDENTIFIER, STATION, Column
 from rm_pipeline.bookings.reading.columns import COLUMNS, REQUIRED
 from rm_pipeline.bookings.values import statuses
-from rm_pipeline.bookings.values.instants import day_of
+from rm_pipeline.bookings.values.instants import clock_and_zone, day_of
 from rm_pipeline.bookings.values.parties import (
     Counts,
     are_usual_sizes,
@@ -118,10 +118,8 @@ def guess_columns(columns: list[Column], pairs: Pairs) -> Guesses:
         free = [column for column in free if column not in parts.values()]
     for name in _SIGNS:
         if name not in found and (fitting := _fitting(name, free)):
-            take(
-                name,
-                _likeliest_place(name, fitting, free, taken) if name in _PLACES else fitting[0],
-            )
+            is_a_place = name in _PLACES
+            take(name, _likeliest_place(name, fitting, free, taken) if is_a_place else fitting[0])
     if "passengers" not in found and (counts := _party_columns(free)):
         summed = {"sum": [tidy(column.header) for column in counts]} if counts[1:] else None
         take("passengers", counts[0], summed)
@@ -130,11 +128,7 @@ def guess_columns(columns: list[Column], pairs: Pairs) -> Guesses:
     for name, column, value in _by_form(free, found):
         take(name, column, value)
     leaves = taken.get("departure_date")
-    if (
-        leaves
-        and "departure_time" not in found
-        and leaves.mostly(lambda t: re.search(r"[1-9]\d?:\d\d|:[1-9]0", t))
-    ):
+    if leaves and "departure_time" not in found and leaves.mostly(_has_a_time):
         found["departure_time"] = Guess(tidy(leaves.header), "The departure's date has its time.")
     if "cancelled" not in found:
         found |= guess_cancellations(free, taken.get("cancellation_date"), pairs)
@@ -159,10 +153,8 @@ def _fitting(name: str, columns: list[Column]) -> list[Column]:
         fitting = [c for c in fitting if statuses.names_a_cancellation_date(c.header)]
 
     def doubts(column: Column) -> tuple[bool, bool]:
-        is_odd = kind == "amount" and (column.holds_coordinates or _is_single_digits(column))
-        return is_odd or (kind == "few" and column.is_a_flag), bool(
-            _SECOND_BEST.search(column.words)
-        )
+        is_odd = column.is_a_flag or (kind == "amount" and _is_unlike_money(column))
+        return is_odd, bool(_SECOND_BEST.search(column.words))
 
     return sorted(fitting, key=doubts)
 
@@ -210,8 +202,14 @@ def _party_columns(free: list[Column]) -> list[Column]:
     return by_age if any(max(sized[column]) > 1 for column in by_age) or by_age[1:] else []
 
 
-def _is_single_digits(column: Column) -> bool:
-    return column.mostly(re.compile(r"\d").fullmatch)
+def _has_a_time(text: str) -> bool:
+    """Whether a date has one, other than midnight."""
+    clock, _ = clock_and_zone(text)
+    return bool(re.fullmatch(r"\d\d?[:.]\d\d.*", clock) and re.search("[1-9]", clock))
+
+
+def _is_unlike_money(column: Column) -> bool:
+    return column.holds_coordinates or column.mostly(re.compile(r"\d").fullmatch)
 
 
 def _by_form(free: list[Column], found: Guesses) -> Iterator[tuple[str, Column, object]]:
@@ -236,7 +234,7 @@ def _by_form(free: list[Column], found: Guesses) -> Iterator[tuple[str, Column, 
         c
         for c in free
         if c.holds("amount")
-        and not (c.mostly(day_of) or c.holds_coordinates or _is_single_digits(c))
+        and not (c.mostly(day_of) or _is_unlike_money(c))
         and not re.search(IDENTIFIER, c.words)
     ]
     if "fare" not in found and amounts:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from rm_pipeline.bookings.values.amounts import is_amount
 from rm_pipeline.bookings.values.dates import is_placeholder
 from rm_pipeline.bookings.values.instants import day_of
-from rm_pipeline.bookings.values.parties import Counts, what_it_counts
+from rm_pipeline.bookings.values.parties import are_usual_sizes, party_sizes, what_it_counts
 from rm_pipeline.bookings.values.text import words_of
 from rm_pipeline.bookings.values.yes_no import read_yes_no
 
@@ -19,7 +19,7 @@ FEW = 200
 
 # Words that make a header one about a station or a fare, and not the thing itself.
 _ATTRIBUTE = re.compile(
-    r"\b(?:is|has|flag|lat|lon|lng|long|x|y|km|miles|age|pct|percent|ratio|index|rank|dow|tz"
+    r"\b(?:is|has|flag|lat|lon|lng|km|miles|age|pct|percent|ratio|index|rank|dow|tz"
     r"|count|load|share|score|temp|bucket|level|tier|band|version)\b"
     r"|latitude|longitude|coord|capacit|weekday|weekend|holiday|distance|duration|population"
     r"|elevation|altitude|temperature|weather|platform|time ?zone|occupancy|exchange"
@@ -96,10 +96,7 @@ class Column:
     def _holds_amounts(self) -> bool:
         if _ATTRIBUTE.search(self.words) or _NO_AMOUNT.search(self.words):
             return False
-        is_a_count = self.is_whole_numbers and what_it_counts(self.header) not in (
-            None,
-            Counts.NOTHING_STATED,
-        )
+        is_a_count = what_it_counts(self.header) and are_usual_sizes(party_sizes(self.values))
         is_a_flag = self.is_a_flag and len(self.values) > 1
         return self.mostly(is_amount) and not (is_a_count or is_a_flag)
 

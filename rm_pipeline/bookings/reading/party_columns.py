@@ -35,7 +35,7 @@ def check_party_columns(
     named = [at for at, counts in counted.items() if counts and _may_hold_sizes(sample[at])]
     found = [at for at, rows in _values(file, sample, named).items() if _shows_a_party(rows)]
     age_groups = [at for at in named if counted[at] is Counts.AN_AGE_GROUP]
-    if not found and len(age_groups) > 1:  # one adult and one child are a party too
+    if set(found) <= set(age_groups) and age_groups[1:]:  # an adult and a child are a party too
         found = age_groups
     found = found or [
         at

@@ -12,7 +12,7 @@ from rm_pipeline.bookings.values.dates import without_clock_sql
 from rm_pipeline.bookings.values.instants import day_of
 from rm_pipeline.bookings.values.text import fold, is_blank, is_error, plain, tidy
 from rm_pipeline.bookings.values.yes_no import read_yes_no
-from rm_pipeline.common.wording import listed, shown, toml_list, toml_text, with_counts
+from rm_pipeline.common.wording import counted, listed, shown, toml_list, toml_text, with_counts
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings.extract import Status
 
@@ -68,6 +68,7 @@ def check_unmapped(file: OpenFile, fields: Mapping[str, Field], sample: Sample, 
         return
     if "cancellation_date" not in fields:
         _check_dates(file, unused, sample, sales)
+        _check_reasons(file, unused, sales)
     suspects = [at for at in unused if statuses.may_be_a_status(header[at], sample[at])]
     if not suspects:
         return
@@ -123,6 +124,19 @@ def _check_dates(file: OpenFile, unused: list[int], sample: Sample, sales: str) 
                 f"\n  cancellation_date = {toml_text(name)}"
                 '\n  cancelled = { value = "no" }  # if they are all sales'
             )
+
+
+def _check_reasons(file: OpenFile, unused: list[int], sales: str) -> None:
+    """Warn of sales that have a reason for being cancelled."""
+    for at in unused:
+        if statuses.names_a_cancellations_reason(name := tidy(file.table.header[at])):
+            starts = distinct_values(file.connection, sales, {name: f"left(c{at}, 4)"})[name]
+            if rows := sum(count for text, count in starts.items() if not is_blank(text)):
+                file.account.warnings.append(
+                    f"the column {shown(name)} is filled on {counted(rows, 'sale')}, and is not "
+                    "read. If those are cancelled, set extract.columns.cancelled; "
+                    'if not, set it to { value = "no" }.'
+                )
 
 
 def _key(text: str) -> str:

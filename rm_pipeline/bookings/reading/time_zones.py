@@ -174,7 +174,7 @@ def _instants(
     def instant(each: _Written) -> Instant | Unreadable:
         clock, zone = clocks[each.clock], zones[each.zone]
         if not zone or not isinstance(clock, time):
-            return Unreadable("is not a time of day in a known zone")
+            return Unreadable("is not a time in a known zone; extract.zone_names can add one")
         next_day = bool(re.match(r"(?:2[4-9]|[34]\d):", each.clock))
         minutes = _MINUTES_A_DAY * next_day + 60 * clock.hour + clock.minute
         return Instant(minutes - zone.minutes_ahead, zone.name)

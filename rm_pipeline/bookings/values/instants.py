@@ -19,7 +19,7 @@ UNIX_TIME = r"\d{9,10}(?:\.\d+)?|(?:\d{13}|\d{16}|\d{19})(?:\.0+)?"
 """Seconds, or their thousandths, millionths or billionths."""
 
 # These patterns are read by DuckDB.
-_NO_ZONE = r"(?:\d+[./-]\d+[./-]\d+[ T])?[\d:.]+(?: [AP]M)?"
+_NO_ZONE = r"(?:(?:\d+[./-]\d+[./-]\d+[ T])?[\d:.]+|[^:+]* \d\d?:[\d:.]+)(?: [AP]M)?"
 _SECONDS = r"^(?:(\d\d?[:.]\d\d)[:.]\d\d(?:[.,:]\d+)?|(\d{4})\d\d(?:[.,]\d+)?)"
 
 

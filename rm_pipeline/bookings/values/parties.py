@@ -34,9 +34,10 @@ _COUNTED = {
 _OTHER_THINGS = re.compile(
     r"capacit|avail|remain|unsold|\b(?:left|free|max|min|limit|load|inventory|offered|cumul\w*)\b"
     r"|(?:\b|passenger|pax|seat|ticket)(?:id|age|type|class|code|key|ref|row|seq|sequence|index)\b"
-    r"|categor|rating|score|status|price|fare|amount|cost|revenue|\b(?:fee|tax|pct|percent|km)\b"
+    r"|categor|rating|score|status|\b(?:fee|tax|pct|percent|km)\b"
+    r"|price|fare|amount|cost|revenue$|preis|prix|precio|prezzo|tarif|betrag|montant|importe"
     r"|\b(?:day|weekday|dow|week|month|year|hour|minute|night|bag|bike|pet|meal|leg|stop|change"
-    r"|coach|car|carriage|platform|zone|tier|level|bucket|version|trip|point|mile)s?\b"
+    r"|coach|car|carriage|platform|zone|tier|level|bucket|version|point|mile)s?\b"
     r"|luggage|baggage|bicycle|cancel|refund|previous|infant|babies"
 )
 _NUMBERS_ONE = re.compile(r"(?:seat|ticket|tkt|berth|billet) ?(?:no|nr|num|number)?")

@@ -36,6 +36,7 @@ _FLAG_HEADER = re.compile(
     r"(?:flag|flg|ind|indicator|yn)?"
 )
 _DATE_HEADER = re.compile(r"cancel|\b(?:cxl|canx)|refund|void|storn|annul|anulac")
+_REASON_HEADER = re.compile(r"cancel\w* ?(?:reason|code|id)$|cancell?ed ?by$|stornogrund")
 _DEADLINE = re.compile(
     r"deadline|\b(?:until|till|by|before|free|bis|last|latest|due)\b|able\b|limit|expir|polic|frist"
     r"|cut ?off|request"
@@ -92,6 +93,11 @@ def names_a_cancellation_date(header: str) -> bool:
     """Whether a date in a column of this name would be that of a cancellation, and no deadline."""
     words = words_of(header)
     return bool(_DATE_HEADER.search(words)) and not _DEADLINE.search(words)
+
+
+def names_a_cancellations_reason(header: str) -> bool:
+    """Whether only a cancelled row would have something in a column of this name."""
+    return bool(_REASON_HEADER.search(words_of(header)))
 
 
 def may_be_a_status(header: str, values: Iterable[str]) -> bool:

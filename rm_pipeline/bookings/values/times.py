@@ -24,11 +24,18 @@ _LEADING_DATE = (
     r"^(?:(?:.*?\d.*?[ T]|\w{7,9}:|\d\d/\w{3}/\d{4}:)(\d\d?:\d\d)|\d{8}T"
     r"|(?:\d\d?[./-]\w{1,3}[./-]\d{2,4}|\d{4}-\d\d-\d\d)[ -](\d\d?\.\d\d))"
 )
+# A zone before the clock must not go with the date. Such a text is left whole, and is no time.
+_ZONE_FIRST = r"\b(?:UTC|GMT|[A-Z]{1,2}[SDE]T)[\d:+-]* \d\d?:\d\d"
 
 
 def time_of_day_sql(text: str) -> str:
     """SQL for the time as written, without any date before it."""
-    return f"regexp_replace({text}, '{_LEADING_DATE}', '\\1\\2')"
+    without_date = f"regexp_replace({text}, '{_LEADING_DATE}', '\\1\\2')"
+    return f"if(regexp_matches({text}, '{_ZONE_FIRST}'), {text}, {without_date})"
+
+
+def _time_of_day(text: str) -> str:
+    return text if re.search(_ZONE_FIRST, text) else re.sub(_LEADING_DATE, r"\1\2", text)
 
 
 def without_date_sql(text: str) -> str:
@@ -47,7 +54,7 @@ def split_zone(text: str) -> tuple[str, str]:
 
 def read_times(texts: Collection[str]) -> dict[str, time | Unreadable | None]:
     """The meaning of every text in a column. A bare number is read like its neighbours."""
-    clocks = {text: re.sub(_LEADING_DATE, r"\1\2", text) for text in texts if not _is_no_time(text)}
+    clocks = {text: _time_of_day(text) for text in texts if not _is_no_time(text)}
     words = {text: re.sub(r"^(\d+)\.0$", r"\1", plain(clock)) for text, clock in clocks.items()}
     numbers = [word for word in words.values() if re.fullmatch(r"[\d.,]+", word)]
     # Spreadsheets keep a time as a fraction of a day: 0.25 is 06:00.

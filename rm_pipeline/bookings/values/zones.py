@@ -46,7 +46,11 @@ _LOCAL_HOURS: dict[str, dict[str, float | None]] = {
     "Asia/Kuala_Lumpur|Asia/Kuching": {"mst": 8},
     "Australia/.*": {"est": None, "edt": None, "cdt": None},
 }
-_OFFSET = re.compile(r"([a-z]*)\s*([+-])\s*(\d\d?)(?::?([0-5]\d))?(?::00)?(?![\d:.,])")
+# An offset may have an abbreviation before it, and the zone's name after it.
+_OFFSET = re.compile(
+    r"([a-z]*)\s*([+-])\s*(\d\d?)(?::?([0-5]\d))?(?::00)?"
+    r"(?:$|\s+(?:[a-z]{1,4}t|utc|ms[kd]|mes?z|wib|wita|[a-z]+/\S+|[+-]\d+)(?: |$))"
+)
 _LARGEST_OFFSET_HOURS = 14
 _SHAPE_OF_A_ZONE = re.compile(r"[a-z]{1,4}t|[a-z]+/[a-z_/-]+|[a-z. ]+ time|[+-][\d:]+")
 

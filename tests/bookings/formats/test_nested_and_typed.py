@@ -49,7 +49,7 @@ def test_a_nested_key_is_found_in_any_row(step):
 def test_deep_keys_odd_keys_and_numbers_in_lists():
     deep = {"a": {"b": {"c": {"d": {"e": "saver"}}}}}
     rows = [ROW | {"a": {"b": None}}, ROW | deep]
-    rows = [row | {'pay "x"/~': [{"sum.": 1.234}]} for row in rows]
+    rows = [row | {'pay "x"/~': [{"sum.": 1.234, "": 1, "*": 2}]} for row in rows]
     result = read(as_lines(rows), columns={"fare_plan": "a.b.c.d.e", "fare": 'pay "x"/~.sum.'})
     assert result.column("fare_plan") == [None, "saver"]
     assert result.column("fare") == [Decimal("1.234")] * 2
@@ -91,6 +91,12 @@ def test_lists_and_structs_read_alike(write):
 def test_a_nested_cancellation_that_nobody_mapped_is_refused(usual, odd, header):
     with pytest.raises(InputError, match=f"'{header}' holds .* count as sales"):
         read(as_lines([ROW | {"booking": usual}] * 9 + [ROW | {"booking": odd}]))
+
+
+def test_a_cancellation_with_only_a_reason_is_warned_of():
+    rows = [ROW | {"cancellation": value} for value in (None, {"reason": "ill"})]
+    (warning,) = read(as_lines(rows)).reading.warnings
+    assert "'cancellation.reason' is filled on 1 sale" in warning
 
 
 @pytest.mark.parametrize("compression", ["snappy", "brotli"])

@@ -155,7 +155,13 @@ def test_a_name_must_stand_for_a_zone_or_an_offset():
 
 def test_other_words_after_a_time_reject_their_row():
     result = read(leaving(["2009-03-13 12:00"] * 5 + ["2009-03-13 12:00 МСК"]), timezone=NEW_YORK)
-    assert result.reasons == {7: "departure_date '12:00 МСК' is not a time of day in a known zone"}
+    assert list(result.reasons) == [7]
+    assert "'12:00 МСК' is not a time in a known zone" in result.reasons[7]
+
+
+def test_a_zone_before_the_clock_or_a_mere_look_of_an_offset_rejects_its_row():
+    written = ["07:05"] * 6 + ["GMT+1 16:05", "2009-03-13 UTC 15:05", "07:00-09:00 peak"]
+    assert list(read(table(departure_time=written), timezone=NEW_YORK).reasons) == [8, 9, 10]
 
 
 def test_the_next_day_and_a_range_of_times_are_no_offsets():
