@@ -46,7 +46,9 @@ def line_of(market, **more):
     trains = {
         name: Train(int(seats)) for name, seats in zip(market.trains, market.capacity, strict=True)
     }
-    line = Line(Geography.of_stops(market.stops), {"business": market.seats}, HORIZON, trains=trains, **more)
+    line = Line(
+        Geography.of_stops(market.stops), {"business": market.seats}, HORIZON, trains=trains, **more
+    )
     return line.priced(market.price_points())
 
 
@@ -125,7 +127,9 @@ class Nights:
     def _fit(self, month):
         self.read[month] = months.read_month(*self._months(month, month))
         trials, sums = (
-            pd.concat(typed_frame(each[name], schema).assign(month=m) for m, each in self.read.items())
+            pd.concat(
+                typed_frame(each[name], schema).assign(month=m) for m, each in self.read.items()
+            )
             for name, schema in (("line_trials", LINE_TRIALS), ("line_sums", tables.LINE_SUMS))
         )
         history = self._months(shift(month, -2), month)

@@ -9,6 +9,7 @@ by_date as (
         station,
         outcome,
         count(*) as rows,
+        list(distinct train) filter (train is not null) as trains,
         -- A refund's date says nothing of when the sale ended.
         coalesce(
             max(reservation_date) filter (fare >= 0), min(least(reservation_date, departure_date))
@@ -24,6 +25,7 @@ select
     coalesce(sum(rows) filter (outcome not in ('superseded', 'other_origin')), 0) as from_origin,
     coalesce(sum(rows) filter (outcome = 'kept'), 0) as kept,
     coalesce(list(departure_date) filter (outcome != 'superseded'), []) as departure_dates,
+    list_distinct(flatten(list(trains))) as trains,
     max(last_reservation) as last_reservation,
     min(departure_date - last_reservation) as least_days_ahead
 from by_date

@@ -1,4 +1,4 @@
--- Grain: one row per trip, train, departure date, day of booking, fare and day of cancellation.
+-- Grain: one row per trip, class, train, date, day of booking, fare and day of cancellation.
 -- Every origin counts, and so does whoever held a seat: for no fare, or until they cancelled.
 -- A cancellation after the departure freed no seat, and so is none here.
 with bookings as (
@@ -10,7 +10,7 @@ with bookings as (
             else least(departure_date - cancellation_date, days_ahead)
         end::integer as cancelled_days_ahead
     from {{ ref('stg_bookings') }}
-    where not superseded and fare >= 0 and passengers > 0 and {{ is_our_class('fare_class') }}
+    where not superseded and fare >= 0 and passengers > 0 and {{ is_a_line_class('fare_class') }}
 )
 
 select
@@ -24,7 +24,9 @@ select
     cancelled_days_ahead,
     cancelled_days_ahead is not null and cancellation_date is null as undated,
     sum(passengers)::bigint as passengers,
-    avg(60 * hour(departure_time) + minute(departure_time)) as departure_minute
+    avg(60 * hour(departure_time) + minute(departure_time)) as departure_minute,
+    fare_class,
+    service_date
 from bookings
 group by all
 order by all

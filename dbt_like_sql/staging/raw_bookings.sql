@@ -29,6 +29,7 @@ select
     source_file,
     passengers,
     train,
+    service_date,
 {%- if given('settled_rows') %}
     refunded,
     refunded_passengers,

@@ -28,5 +28,6 @@ select
     -- A ledger that repeats the booking's date on its refunds does not say when they were paid.
     coalesce(cancellation_date, nullif(refund_date, reservation_date)) as cancellation_date,
     train,
+    service_date,
     superseded
 from bookings

@@ -48,6 +48,7 @@ RAW_BOOKINGS = described(
     ),
     refunded_passengers=(WHOLE, "Those of a party whose fares were refunded."),
     refund_date=(pa.date32(), "The date of the refund that cancelled this sale."),
+    service_date=(pa.date32(), "The date on which the train's run begins, if the extract says."),
 )
 
 RESERVATIONS = described(

@@ -41,5 +41,7 @@ def members(counts: Ints) -> tuple[Ints, Ints]:
 def group_sums(groups: Ints, rows: Floats, count: int) -> Floats:
     """(groups, columns): the sum of each group's rows."""
     ones = np.ones(len(groups), dtype=rows.dtype)
-    adding = scipy.sparse.csc_array((ones, groups, np.arange(len(groups) + 1)), (count, len(groups)))
+    adding = scipy.sparse.csc_array(
+        (ones, groups, np.arange(len(groups) + 1)), (count, len(groups))
+    )
     return np.asarray(adding @ rows)

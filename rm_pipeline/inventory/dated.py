@@ -6,7 +6,7 @@ and so wins.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Self
 
@@ -43,7 +43,9 @@ class Inventory:
     def of(cls, line: Line, sales: Sales, days: range) -> Self:
         """The runs that set out on these days, as they were known when the sales were cut."""
         stated = {sales.names.train(name): train for name, train in line.trains.items()}
-        runs, notes = _from_feed(line, sales, days, stated) if line.feed else sold_runs(sales, line, days)
+        runs, notes = (
+            _from_feed(line, sales, days, stated) if line.feed else sold_runs(sales, line, days)
+        )
         not_on = {(name, day_number(day)) for name, train in stated.items() for day in train.not_on}
         runs = sorted(
             (run for run in runs if (run.train, run.day) not in not_on),
@@ -55,13 +57,20 @@ class Inventory:
         unused = [(train, day) for train, day in unused if sales.cutoff <= day < days.stop]
         return cls(line, sales.names, days, kept, seats[running], notes + _unused_capacity(unused))
 
+    def calling_from(self, day: int) -> Self:
+        """The runs that have not ended before a day."""
+        kept = np.flatnonzero([run.last_day >= day for run in self.runs])
+        return replace(self, runs=[self.runs[at] for at in kept], seats=self.seats[kept])
+
     @cached_property
     def patterns(self) -> tuple[list[Pattern], Ints]:
         """The distinct stopping patterns, and each run's place among them."""
         places: dict[Pattern, int] = {}
         by_identity = {id(run.pattern): run.pattern for run in self.runs}
         place_of = {key: places.setdefault(each, len(places)) for key, each in by_identity.items()}
-        return list(places), np.array([place_of[id(run.pattern)] for run in self.runs], dtype=np.int64)
+        return list(places), np.array(
+            [place_of[id(run.pattern)] for run in self.runs], dtype=np.int64
+        )
 
 
 def _from_feed(

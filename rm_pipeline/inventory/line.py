@@ -122,7 +122,9 @@ class Line:
         known = sorted(self.feed.numbers) if self.feed else sorted({*sold, *defined})
         exist = set(map(names.train, known))
         for setting, numbers in named.items():
-            if unknown := sorted({number for number in numbers if names.train(number) not in exist}):
+            if unknown := sorted(
+                {number for number in numbers if names.train(number) not in exist}
+            ):
                 source = "the chosen routes have" if self.feed else "the sales have"
                 remedy = "" if self.feed else ", or give a new train its stops in line.trains"
                 raise InputError(

@@ -36,7 +36,9 @@ class Placed(NamedTuple):
 def place(sales: Sales, supply: Supply, days: range) -> Placed:
     """`days` are the service dates of the supply. Sales of other dates are passed over."""
     rows = sales.rows[sales.rows["fare_class"] == supply.fare_class]
-    rows = rows[rows["service_day"].fillna(rows["day"]).between(days[0], days[-1] + _longest(supply))]
+    rows = rows[
+        rows["service_day"].fillna(rows["day"]).between(days[0], days[-1] + _longest(supply))
+    ]
     journey = _itineraries(rows, supply)
     rows = _on_the_timetables_dates(rows, np.append(supply.day, 0)[journey], journey >= 0)
     strays = rows[journey < 0]
@@ -71,8 +73,12 @@ def _itineraries(rows: pd.DataFrame, supply: Supply) -> Ints:
     known = np.flatnonzero((found >= 0) & ~stated)
     clock = supply.itineraries["elapsed"].to_numpy() % MINUTES_A_DAY
     late = known[rows["minute"].to_numpy()[known] - clock[found[known]] > MINUTES_A_DAY / 2]
-    next_run = supply.find(train[late], market[late], day[late], supply.of_run("day")[found[late]] + 1)
-    found[late] = np.where((next_run >= 0) & (supply.day[next_run] == day[late]), next_run, found[late])
+    next_run = supply.find(
+        train[late], market[late], day[late], supply.of_run("day")[found[late]] + 1
+    )
+    found[late] = np.where(
+        (next_run >= 0) & (supply.day[next_run] == day[late]), next_run, found[late]
+    )
     return found
 
 
@@ -81,7 +87,9 @@ def _on_the_timetables_dates(rows: pd.DataFrame, boarding: Ints, is_placed: Bool
     shift = np.where(is_placed, boarding - rows["day"], 0)
     if not shift.any():
         return rows
-    moved = {name: (rows[name] + shift).clip(lower=0) for name in ("days_ahead", "cancelled_days_ahead")}
+    moved = {
+        name: (rows[name] + shift).clip(lower=0) for name in ("days_ahead", "cancelled_days_ahead")
+    }
     return rows.assign(day=rows["day"] + shift, **moved)
 
 
@@ -96,7 +104,9 @@ def _held_by_strays(strays: pd.DataFrame, supply: Supply) -> tuple[Ints, Sparse]
     for row, (train, day, service_day, *ends) in enumerate(strays[_KEYS].itertuples(index=False)):
         for at in runs_of.get((train, day), ()):
             run = supply.dated[at]
-            legs = np.flatnonzero(_around(run, *ends, supply.line.geography.precedes[run.direction]))
+            legs = np.flatnonzero(
+                _around(run, *ends, supply.line.geography.precedes[run.direction])
+            )
             if len(legs) and _boards_on(run, legs[0], ends[0], day, service_day):
                 found[row], uses[row, first_leg[at] + legs] = at, 1
                 break
@@ -107,7 +117,10 @@ def _around(run: Run, origin: int, destination: int, precedes: Bools) -> Bools:
     """By leg: whether it ends after the origin and begins before the destination."""
     pattern = run.pattern
     begins, ends = pattern.leg_ends
-    after_origin, before_destination = precedes[origin, pattern.stops], precedes[pattern.stops, destination]
+    after_origin, before_destination = (
+        precedes[origin, pattern.stops],
+        precedes[pattern.stops, destination],
+    )
     # The run's own order counts where it calls.
     if (boarding := pattern.stops == origin).any():
         after_origin = pattern.leads_to[boarding].any(axis=0)
@@ -120,7 +133,9 @@ def _around(run: Run, origin: int, destination: int, precedes: Bools) -> Bools:
 
 
 def _calls_at_both(pattern: Pattern, origin: int, destination: int) -> bool:
-    return bool(pattern.leads_to[np.ix_(pattern.stops == origin, pattern.stops == destination)].any())
+    return bool(
+        pattern.leads_to[np.ix_(pattern.stops == origin, pattern.stops == destination)].any()
+    )
 
 
 def _boards_on(run: Run, first_leg: int, origin: int, day: int, service_day: float) -> bool:

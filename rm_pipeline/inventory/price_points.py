@@ -74,7 +74,9 @@ class PricePoints:
     def ladders(self, markets: Ints, days: Ints | int) -> Ints:
         """The ladder in force on each day of sale. A market's first also stands for the days before."""
         span = -4 * ALWAYS
-        latest = np.searchsorted(self.market * span + self.valid_from, markets * span + days, "right")
+        latest = np.searchsorted(
+            self.market * span + self.valid_from, markets * span + days, "right"
+        )
         return np.asarray(np.maximum(latest - 1, self.first_ladder[markets]))
 
     def on(self, day: int) -> Floats:

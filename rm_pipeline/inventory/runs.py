@@ -57,7 +57,9 @@ class Pattern:
         """From which calls lead to which. A leg joins two that have no other between them."""
         later = transitive_closure(leads_to)
         direct = later & ~(later @ later)
-        return cls(tuple(calls), tuple((first, last) for first, last in np.argwhere(direct).tolist()))
+        return cls(
+            tuple(calls), tuple((first, last) for first, last in np.argwhere(direct).tolist())
+        )
 
     @cached_property
     def leads_to(self) -> Bools:

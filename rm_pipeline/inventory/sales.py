@@ -40,7 +40,10 @@ def sales_as_of(line_sales: pd.DataFrame, line: Line, cutoff: int) -> Sales:
 
     day = day_numbers(sold["departure_date"])
     # A cancellation without a date is known at once, since the extract already shows it.
-    cancelled, soonest = sold["cancelled_days_ahead"].to_numpy(float, na_value=np.nan), day - cutoff + 1
+    cancelled, soonest = (
+        sold["cancelled_days_ahead"].to_numpy(float, na_value=np.nan),
+        day - cutoff + 1,
+    )
     cancelled = np.where(sold["undated"], np.maximum(cancelled, soonest), cancelled)
     service_date = pd.to_datetime(sold["service_date"])
     spelt = sold["train"].astype("category")
@@ -87,7 +90,11 @@ def _between_two_stops(sold: pd.DataFrame, line: Line) -> tuple[pd.DataFrame, li
     if not off.any():
         return sold, []
     if unknown := line.unknown_stops([*sold["origin"][off], *sold["station"][off]]):
-        where = "Mend the extract or line.routes, or add it" if line.feed else "Add each in its place, or"
+        where = (
+            "Mend the extract or line.routes, or add it"
+            if line.feed
+            else "Add each in its place, or"
+        )
         raise InputError(
             f"Sales name {listed(unknown)}, which {line.geography.described_as} "
             f"lack{'s' * (line.feed is None)}. {where} to line.ignored_stops if its passengers "

@@ -64,7 +64,9 @@ class Supply:
                 "seats": seats[seats > 0],
             }
         )
-        runs["train"], trains = pd.factorize(pd.Index([r.train for r in dated], dtype=str), sort=True)
+        runs["train"], trains = pd.factorize(
+            pd.Index([r.train for r in dated], dtype=str), sort=True
+        )
         runs["service"] = pd.factorize(2 * runs["train"] + runs["direction"], sort=True)[0]
         runs["limit"] = np.floor(runs["seats"] * (1 + line.overbooking) + 1e-9).astype(np.int64)
 
@@ -77,7 +79,9 @@ class Supply:
             scipy.sparse.coo_array(each.legs_used(own["call"], own["last_call"]), dtype=np.float32)
             for each, own in zip(patterns, rides, strict=True)
         ]
-        uses = scipy.sparse.block_diag([blocks[at] for at in pattern_of] or [np.ones((0, 0))], "csr")
+        uses = scipy.sparse.block_diag(
+            [blocks[at] for at in pattern_of] or [np.ones((0, 0))], "csr"
+        )
         return cls(
             inventory,
             fare_class,
@@ -187,7 +191,9 @@ class Supply:
     def numbers_at_boarding(self, itineraries: Ints) -> pd.Index:
         """The train number that each one's ticket carries."""
         counts = np.array([len(run.pattern.calls) for run in self.dated], dtype=np.int64)
-        numbers = pd.Index([call.number for run in self.dated for call in run.pattern.calls], dtype=str)
+        numbers = pd.Index(
+            [call.number for run in self.dated for call in run.pattern.calls], dtype=str
+        )
         first_call = (counts.cumsum() - counts)[self.run[itineraries]]
         return numbers.take(first_call + self.itineraries["call"].to_numpy()[itineraries])
 

@@ -1,6 +1,7 @@
 """One asset for each step of the pipeline."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import dagster as dg
@@ -21,20 +22,32 @@ from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.location import remember, store_of
 from rm_pipeline.pipeline.planning import require_inputs
 from rm_pipeline.pipeline.progress import tell
-from rm_pipeline.pipeline.step import Step
+from rm_pipeline.pipeline.step import Grain, Step
 from rm_pipeline.pipeline.steps import ALL_STEPS
 from rm_pipeline.pipeline.workers.opening import open_workers
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.partitions import Partition
 
-_HAS_A_RESULT, _SETTLED = "has_a_result", "extracts_are_settled"
+_SETTLED = "extracts_are_settled"
+# The check that shows a partition's note, with its claim.
+_HAS_A_RESULT = "has_a_result", "Warns of empty, thin or untested partitions."
+_NEEDS_NO_ATTENTION = (
+    "needs_no_attention",
+    "Warns of oversold trains, odd sales and offers not loaded.",
+)
 
 
 def build_asset(
-    step: Step, partitions: dg.MultiPartitionsDefinition, settings: Settings
+    step: Step, partitions: dg.PartitionsDefinition, settings: Settings
 ) -> dg.AssetsDefinition:
-    """The asset writes its own Parquet files, so it takes any range. Its IO manager only reads."""
-    claims = step.data_tests | {_HAS_A_RESULT: "Warns of empty, thin or untested partitions."}
+    """The asset writes its own Parquet files, so it takes any range. Its IO manager only reads.
+
+    A step whose grain is a month has the partitions of the others, so that one job and one backfill
+    cover them all. A night depends on the nights before it, and so has a run of its own.
+    """
+    is_nightly = step.grain is Grain.NIGHT
+    of_notes, its_claim = _NEEDS_NO_ATTENTION if is_nightly else _HAS_A_RESULT
+    claims = step.data_tests | {of_notes: its_claim}
     if not step.needs:
         claims[_SETTLED] = "Warns of files whose order, overlap or reading needs a decision."
 
@@ -45,7 +58,7 @@ def build_asset(
         kinds={"duckdb" if step.group == "bookings" else "python", "parquet"},
         metadata=asset_metadata(step, settings),
         partitions_def=partitions,
-        backfill_policy=dg.BackfillPolicy.single_run(),
+        backfill_policy=None if is_nightly else dg.BackfillPolicy.single_run(),
         # A step may read earlier months of one that is not upstream of it in Dagster's graph.
         op_tags={"dagster/priority": str(-list(ALL_STEPS).index(step.name))},
         io_manager_key=TABLES_KEY,
@@ -72,11 +85,13 @@ def build_asset(
         # Nothing is stored before its data tests pass.
         yield from (dg.AssetCheckResult(check_name=name, passed=True) for name in step.data_tests)
         yield dg.AssetCheckResult(
-            check_name=_HAS_A_RESULT,
+            check_name=of_notes,
             passed=not notes,
             description=" ".join(sorted(set(notes.values()))) or None,
             severity=dg.AssetCheckSeverity.WARN,
-            metadata={"partitions with a note": len(notes), "notes": dg.MetadataValue.json(notes)},
+            metadata={"warnings": dg.MetadataValue.json("".join(notes.values()).splitlines())}
+            if is_nightly
+            else {"partitions with a note": len(notes), "notes": dg.MetadataValue.json(notes)},
         )
         if _SETTLED in claims:
             yield dg.AssetCheckResult(
@@ -98,7 +113,9 @@ def _materialise(
     store = store_of(settings)
     with store.lock(lambda: context.log.info("Waiting for another run on the output folder.")):
         catalog = Catalog.load(store)
-        if catalog.reader != reader_of(settings) or not (step.needs or FROM_COMMAND_LINE in tags):
+        if catalog.reader != reader_of(settings) or (
+            step.takes_in_extracts and FROM_COMMAND_LINE not in tags
+        ):
             catalog = read_extracts(settings, context.instance, context.log.info)
             remember(store, pipeline.configured())
         own = partitions_of(keys, catalog)
@@ -107,7 +124,9 @@ def _materialise(
         freshness = Freshness(store, settings, catalog, pricing=[each.station for each in own])
         if FROM_COMMAND_LINE not in tags:
             require_inputs(freshness, step, own)
-        computed = _compute(context, step, freshness, set(own))
+        # A night looks at up to a year of inputs, of which few have changed since the last.
+        with freshness.remembering() if step.grain is Grain.NIGHT else nullcontext():
+            computed = _compute(context, step, freshness, set(own))
         shown = {
             str(key): partition_metadata(settings, step, each) | {"computed": each in computed}
             for key, each in zip(keys, own, strict=True)

@@ -15,7 +15,7 @@ from rm_pipeline.errors import InputError
 from rm_pipeline.orchestration.partitions import RANGE_END, RANGE_START, partitions_of
 from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.planning import unmade_inputs
-from rm_pipeline.pipeline.step import Step
+from rm_pipeline.pipeline.step import Grain, Step
 from rm_pipeline.storage.partitions import Partition
 
 BACKFILL = "dagster/backfill"
@@ -27,7 +27,7 @@ def backfill_partitions(
     """The step's partitions that the run's backfill targets, and whose inputs are ready."""
     backfill_id = context.run.tags.get(BACKFILL)
     backfill = context.instance.get_backfill(backfill_id) if backfill_id else None
-    if backfill is None or backfill.asset_backfill_data is None:
+    if step.grain is Grain.NIGHT or backfill is None or backfill.asset_backfill_data is None:
         return set()
     subsets = backfill.asset_backfill_data.target_subset.partitions_subsets_by_asset_key
     subset = subsets.get(context.asset_key)

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 
 import dagster as dg
 
-from rm_pipeline.pipeline.step import Need, Step
+from rm_pipeline.pipeline.step import Grain, Need, Step
 from rm_pipeline.pipeline.steps import steps_of
 from rm_pipeline.settings import Settings
 
@@ -24,6 +24,12 @@ EARLIER = "earlier_"
 def dependencies(step: Step, settings: Settings) -> Iterator[dg.AssetDep]:
     """The step's edges to the same month, and to earlier ones."""
     for need in step.needs:
+        if step.grain is Grain.NIGHT:
+            # Dagster maps no day to a month and station, and must not wait for every partition.
+            yield dg.AssetDep(
+                need.step.name, partition_mapping=dg.SpecificPartitionsPartitionMapping([])
+            )
+            continue
         if 0 in need.months_back(settings):
             yield dg.AssetDep(need.step.name)
         if back := _earlier(need, settings):

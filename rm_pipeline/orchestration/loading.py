@@ -8,8 +8,10 @@ from rm_pipeline.orchestration.partitions import partitions_of
 from rm_pipeline.pipeline.freshness import Freshness
 from rm_pipeline.pipeline.ingest import read_catalog
 from rm_pipeline.pipeline.location import store_of
+from rm_pipeline.pipeline.step import Grain, Step
 from rm_pipeline.pipeline.steps import ALL_STEPS
 from rm_pipeline.storage.parquet import read_frame
+from rm_pipeline.storage.partitions import Partition
 
 TABLES_KEY = "rm_pipeline_tables"
 
@@ -32,23 +34,33 @@ class _Tables(dg.IOManager):
         store = store_of(settings)
         with store.lock():
             catalog = read_catalog(store, settings)
-            # Dagster's partitions leave room for months to come, which have no rows.
-            wanted = [
-                each
-                for each in sorted(partitions_of(context.asset_partition_keys, catalog))
-                if each.month in catalog.months and each.station in catalog.stations
-            ]
             freshness = Freshness(store, settings, catalog)
-            if absent := [each for each in wanted if not freshness.is_stored(step, each)]:
+            wanted = _with_rows(
+                step, partitions_of(context.asset_partition_keys, catalog), freshness
+            )
+            files = {each: store.table_file(table, each) for each in wanted}
+            if absent := [each for each, path in files.items() if not path.exists()]:
+                first = absent[0]
+                which = first.night or " in ".join(filter(None, (first.station, first.month)))
                 raise InputError(
-                    f"{step.name} is not materialised for {absent[0].station} in {absent[0].month}"
+                    f"{step.name} is not materialised for {which}"
                     f"{f', and {len(absent) - 1:,} more partitions' if absent[1:] else ''}. "
                     "Materialise it first."
                 )
-            if stale := sorted({p.month for p in wanted if not freshness.is_current(step, p)}):
+            # A night stands as it was priced, though later extracts have landed.
+            monthly = (each for each in wanted if not each.night)
+            if stale := sorted({p.month for p in monthly if not freshness.is_current(step, p)}):
                 context.log.warning(f"{step.name} is out of date in {', '.join(stale)}.")
-            files = {each: store.table_file(table, each) for each in wanted}
-            return read_frame(files, step.tables[table])
+            return read_frame(files, step.tables[table], step.grain.value)
+
+
+def _with_rows(step: Step, asked: list[Partition], freshness: Freshness) -> list[Partition]:
+    """Dagster's partitions leave room for months to come, and for nights that were never priced."""
+    store, catalog = freshness.store, freshness.catalog
+    if step.grain is Grain.NIGHT:
+        return [each for each in asked if len(asked) == 1 or store.files_folder(each).exists()]
+    held = (p for p in asked if p.month in catalog.months and p.station in catalog.stations)
+    return sorted(set(map(step.stored_as, held)))
 
 
 @dg.io_manager(required_resource_keys={"pipeline"}, description="Reads the pipeline's tables.")

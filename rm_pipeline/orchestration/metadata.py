@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from rm_pipeline.common.frames import description
 from rm_pipeline.pipeline.location import reports_url, store_of
-from rm_pipeline.pipeline.step import Step
+from rm_pipeline.pipeline.step import Grain, Step
+from rm_pipeline.reporting.files import OFFERS
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.parquet import first_rows, read_provenance
 from rm_pipeline.storage.partitions import Partition
@@ -22,6 +23,8 @@ def asset_description(step: Step, settings: Settings) -> str:
     lines = [step.description, f"Tables: {', '.join(f'`{table}`' for table in step.tables)}."]
     if step.pooled:
         lines.append("It reads the month's other stations too, and makes what it lacks of those.")
+    if step.grain is Grain.MONTH:
+        lines.append("A month is stored once, and all of its stations show that one result.")
     if back := max((need.months_back(settings)[-1] for need in step.needs), default=0):
         lines.append(f"It reads as far as {back} month(s) back, and makes what it lacks of those.")
     return "\n\n".join(lines)
@@ -46,7 +49,7 @@ def table_columns(schema: pa.Schema) -> dg.TableSchema:
 
 def partition_metadata(settings: Settings, step: Step, partition: Partition) -> dict[str, Any]:
     """Row counts, fit statistics and a preview, all read back from the stored files."""
-    store = store_of(settings)
+    store, partition = store_of(settings), step.stored_as(partition)
     stored = {t: read_provenance(store.table_file(t, partition)) or {} for t in step.tables}
     main, *others = step.tables
     path, provenance = store.table_file(main, partition), stored[main]
@@ -60,7 +63,12 @@ def partition_metadata(settings: Settings, step: Step, partition: Partition) -> 
     }
     if note := provenance["note"] or (not any(t["rows"] for t in stored.values()) and "No rows."):
         metadata["note"] = note
-    if step.report_files:
+    if partition.night:
+        metadata["path"] = dg.MetadataValue.path(store.files_folder(partition) / OFFERS)
+        metadata["page"] = dg.MetadataValue.url(
+            f"{reports_url(settings)}/nightly/{partition.night}/"
+        )
+    elif step.report_files:
         page = store.report_folder(partition.month) / step.report_files[0]
         metadata["path"] = dg.MetadataValue.path(page)
         metadata["report"] = dg.MetadataValue.url(f"{reports_url(settings)}/{partition.month}/")

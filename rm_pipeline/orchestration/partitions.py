@@ -1,13 +1,13 @@
-"""The month and station dimensions, and Dagster's keys for them."""
+"""The month and station dimensions, a line's nights, and Dagster's keys for them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 from urllib.parse import unquote
 
 import dagster as dg
 
 from rm_pipeline.bookings.archive.catalog import Catalog
-from rm_pipeline.common.months import between, shift
+from rm_pipeline.common.months import between, dates_of, shift
 from rm_pipeline.pipeline.location import store_of
 from rm_pipeline.settings import Settings
 from rm_pipeline.storage.partitions import Partition, station_key
@@ -37,8 +37,21 @@ def partitions_definition(first: str, last: str) -> dg.MultiPartitionsDefinition
     )
 
 
-def key_of(partition: Partition) -> dg.MultiPartitionKey:
+def nights_definition(first: str, last: str, zone: str) -> dg.DailyPartitionsDefinition:
+    """A partition is the morning from which its offers stand, so today's is always there."""
+    last_day = dates_of(last)[-1]
+    return dg.DailyPartitionsDefinition(
+        start_date=f"{first}-01",
+        end_date=f"{last_day + timedelta(1)}",
+        timezone=zone,
+        end_offset=max((last_day - date.today()).days, 0) + 2,
+    )
+
+
+def key_of(partition: Partition) -> str:
     """Dagster's key for a partition."""
+    if partition.night:
+        return partition.night
     return dg.MultiPartitionKey(
         {"month": partition.month, "station": station_key(partition.station)}
     )
@@ -47,8 +60,12 @@ def key_of(partition: Partition) -> dg.MultiPartitionKey:
 def partitions_of(keys: Iterable[str], catalog: Catalog) -> list[Partition]:
     """The partitions with these keys."""
     names = {station_key(station): station for station in catalog.stations}
-    pairs = (key.split("|") for key in keys)
-    return [Partition(month, names.get(key) or unquote(key)) for month, key in pairs]
+    return [
+        Partition(period, names.get(key) or unquote(key))
+        if has_station
+        else Partition.of_night(date.fromisoformat(period))
+        for period, has_station, key in (each.partition("|") for each in keys)
+    ]
 
 
 def range_tags(months: Sequence[str], stations: Sequence[str]) -> dict[str, str]:

@@ -27,12 +27,10 @@ FROM_COMMAND_LINE = "rm_pipeline/command_line"
 CRASHED = "rm_pipeline/crashed"
 """Tags runs that were marked as failed because their process had ended."""
 
-NIGHTLY_OFFERS = "nightly_offers"
-
 _STATUS = dg.DagsterRunStatus
 _STARTING = [_STATUS.NOT_STARTED, _STATUS.STARTING]
 _SECONDS_TO_START, _SECONDS_BETWEEN_STEPS = 300, 60
-_ASSETS = {dg.AssetKey(name) for name in (*ALL_STEPS, NIGHTLY_OFFERS)}
+_ASSETS = {dg.AssetKey(name) for name in ALL_STEPS}
 
 
 @contextmanager

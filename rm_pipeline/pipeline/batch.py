@@ -1,4 +1,4 @@
-"""One step's work on some stations of one month: what it may read, and where it writes."""
+"""One step's work on some stations of a month, or on a night: what it may read, and where it writes."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.common.spreading import Mapper
 from rm_pipeline.evidence.loop.offers import Offered
 from rm_pipeline.pipeline.nights import Stood
 from rm_pipeline.pipeline.offered import read_offer
@@ -43,6 +44,10 @@ class Batch:
     staging: Path
     offers: Sequence[Offer] = ()
     nights: Sequence[Stood] = ()
+    night: str = ""
+    """For a step of that grain, whose one station is blank, as is that of a whole month."""
+    spread: Mapper = map
+    """Shares a night's parts among the workers."""
     staged: dict[tuple[str, str], Path] = field(default_factory=dict)
     """Files by table and station."""
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -52,9 +57,13 @@ class Batch:
     def read_all(self, table: str) -> pd.DataFrame:
         """Every input partition of a table, with `month` and `station` columns."""
         if table not in self._frames:
-            files = {each: self.store.table_file(table, each) for each in self.inputs[table]}
-            self._frames[table] = read_frame(files, self.schemas[table])
+            self._frames[table] = self.read_once(table, ("month", "station"))
         return self._frames[table]
+
+    def read_once(self, table: str, keys: Sequence[str] = ("month",)) -> pd.DataFrame:
+        """The same with other keys as columns, and not kept, so that its memory can be freed."""
+        files = {each: self.store.table_file(table, each) for each in self.inputs[table]}
+        return read_frame(files, self.schemas[table], keys)
 
     def read(self, table: str, station: str, month: str | None = None) -> pd.DataFrame:
         """One partition, by default of this month. It has no rows if it is not an input."""
@@ -91,6 +100,15 @@ class Batch:
         for table in self.outputs:
             path = self._stage(table, station)
             write_frame(path, tables.get(table), self.schemas[table], provenance)
+
+    def put_whole(
+        self,
+        tables: Mapping[str, pd.DataFrame | None],
+        facts: Mapping[str, Fact] | None = None,
+        note: str | None = None,
+    ) -> None:
+        """Stage the result of a step whose grain is a month or a night."""
+        self.put("", tables, facts, note)
 
     def put_pooled(self, tables: Mapping[str, pd.DataFrame], note: str | None = None) -> None:
         """Stage every station's rows of frames that have a `station` column."""

@@ -3,16 +3,18 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from rm_pipeline.errors import DamagedFileError
 from rm_pipeline.pipeline.freshness import Freshness, Stamp
+from rm_pipeline.pipeline.nights import publish_night
 from rm_pipeline.pipeline.offered import publish
 from rm_pipeline.pipeline.planning import with_inputs
 from rm_pipeline.pipeline.progress import advance
-from rm_pipeline.pipeline.step import Step
+from rm_pipeline.pipeline.step import Grain, Step
 from rm_pipeline.pipeline.tasks import Staged, Task, run_task
-from rm_pipeline.pipeline.workers.base import Workers
+from rm_pipeline.pipeline.workers.base import LocalWorkers, Workers, in_order
 from rm_pipeline.storage.atomic import put_in_place
 from rm_pipeline.storage.parquet import read_provenance
 from rm_pipeline.storage.partitions import Partition
@@ -54,12 +56,21 @@ def _compute(
 ) -> Iterator[list[Partition]]:
     with freshness.store.staging() as staging:
         tasks = list(_tasks(freshness, step, stale, workers.count, staging))
-        with closing(workers.map(run_task, tasks)) as results:
+        # A night is one task, so it runs here and hands its own parts to the workers.
+        running = (
+            LocalWorkers().map(partial(run_task, spread=partial(in_order, workers)), tasks)
+            if step.grain is Grain.NIGHT
+            else workers.map(run_task, tasks)
+        )
+        with closing(running) as results:
             for staged in results:
                 _store(freshness, step, staged)
                 freshness.mark_current(step, staged.partitions)
-                advance(step.name, len(staged.partitions))
-                yield staged.partitions
+                done = staged.partitions
+                if step.grain is Grain.MONTH:
+                    done = [Partition(done[0].month, name) for name in freshness.catalog.stations]
+                advance(step.name, len(done))
+                yield done
 
 
 def _tasks(
@@ -67,7 +78,7 @@ def _tasks(
 ) -> Iterator[Task]:
     """Stations share a batch where they share a month and a stamp."""
     groups: dict[tuple[str, Stamp], list[Partition]] = defaultdict(list)
-    for partition in sorted(stale):
+    for partition in sorted(set(map(step.stored_as, stale))):
         groups[partition.month, freshness.stamp(step, partition)].append(partition)
     for (month, stamp), group in groups.items():
         pieces = max(-(-workers // len(groups)), -(-len(group) // _MAX_STATIONS_IN_BATCH))
@@ -89,25 +100,27 @@ def _tasks(
                 provenance=stamp.provenance(),
                 staging=staging,
                 offers=freshness.offers(month) if step.reads_published else [],
-                nights=freshness.nights(month) if step.reads_nights else [],
+                nights=freshness.nights(step, piece[0]),
+                night=piece[0].night,
             )
 
 
 def _store(freshness: Freshness, step: Step, staged: Staged) -> None:
-    store, month = freshness.store, staged.partitions[0].month
+    store, period = freshness.store, staged.partitions[0]
     if step.report_files:
         # These files carry no fingerprint, so no other may vouch for them while they change.
         for table in step.tables:
-            for path in (store.root / table).glob(f"month={month}/*/data.parquet"):
+            for path in store.period_folder(table, period).glob("**/data.parquet"):
                 stored = read_provenance(path)
                 if not stored or stored["fingerprint"] != staged.provenance["fingerprint"]:
                     path.unlink()
-        publish(store, freshness.catalog, month, staged.folder, staged.provenance)
+        keep, name = (publish_night, period.night) if period.night else (publish, period.month)
+        keep(store, freshness.catalog, name, staged.folder, staged.provenance)
         for name in step.report_files:
             if (staged.folder / name).exists():
-                put_in_place(staged.folder / name, store.report_folder(month) / name)
+                put_in_place(staged.folder / name, store.files_folder(period) / name)
             else:
-                (store.report_folder(month) / name).unlink(missing_ok=True)
+                (store.files_folder(period) / name).unlink(missing_ok=True)
     for partition in staged.partitions:
         for table in step.tables:
             put_in_place(staged.files[table, partition.station], store.table_file(table, partition))

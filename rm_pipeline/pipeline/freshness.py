@@ -6,10 +6,10 @@ be stored, so every way of running gives one answer. Each stored file carries th
 it was made under, so there is no separate record that a crash could leave out of step.
 """
 
-import hashlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,14 @@ from typing import Any
 from rm_pipeline.bookings.archive.catalog import Catalog
 from rm_pipeline.common.months import dates_of
 from rm_pipeline.common.names import fold
+from rm_pipeline.inventory.reading.stated import files_of
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.nights import Stood, could_have_priced, live_nights
 from rm_pipeline.pipeline.offered import all_offers, files_of_report, on_offer
-from rm_pipeline.pipeline.step import Need, Stations, Step
+from rm_pipeline.pipeline.step import Grain, Need, Stations, Step
 from rm_pipeline.settings import Settings
 from rm_pipeline.settings.declared import Entry, as_tables
-from rm_pipeline.storage.memo import Memo
+from rm_pipeline.storage.memo import Memo, sha256_of
 from rm_pipeline.storage.parquet import read_provenance
 from rm_pipeline.storage.partitions import Partition, station_key
 from rm_pipeline.storage.published import Offer
@@ -101,10 +102,15 @@ class Freshness:
     def _live_nights(self) -> list[Stood]:
         return live_nights(self.store)
 
-    def nights(self, month: str) -> list[Stood]:
-        """The nightly offers that could have priced a month."""
-        dates = dates_of(month)
-        return could_have_priced(self._live_nights, dates[0], dates[-1], self.settings.horizon)
+    def nights(self, step: Step, partition: Partition) -> list[Stood]:
+        """The nightly offers that could have priced the sales that a partition is made from."""
+        if not step.reads_nights:
+            return []
+        first = dates_of(step.needs[0].months(partition.month, self.settings)[0])[0]
+        last = dates_of(partition.month)[-1]
+        if partition.night:
+            last = date.fromisoformat(partition.night) - timedelta(1)
+        return could_have_priced(self._live_nights, first, last, self.settings.horizon)
 
     def _first_priced(self, need: Need) -> str:
         if need.step.reads_nights:
@@ -112,24 +118,31 @@ class Freshness:
         return self._first_offered
 
     @cached_property
-    def _price_points(self) -> Stamp:
-        path = parameters.line_settings(self.settings).buckets
-        sha256 = hashlib.sha256(path.read_bytes() if path.is_file() else b"").hexdigest()
-        return Stamp(sha256, frozenset({(path.name, sha256)}))
+    def _line_files(self) -> Stamp:
+        own = parameters.line_settings(self.settings)
+        paths = [
+            file
+            for path in (own.buckets, own.capacity, own.timetable)
+            if path
+            for file in files_of(path)
+        ]
+        files = [(path.name, sha256_of(path)) for path in paths]
+        return Stamp(digest(files), frozenset(files))
 
     def stamp(self, step: Step, partition: Partition) -> Stamp:
         """What the partition should be made from. Stations with no settings share one stamp."""
         alone = not step.pooled and fold(partition.station) in self._with_settings
-        return self._stamp(step, partition.month, partition.station if alone else "")
+        return self._stamp(step, partition if alone else partition._replace(station=""))
 
     def is_current(self, step: Step, partition: Partition) -> bool:
         """Whether the stored partition is what computing it now would give."""
+        partition = step.stored_as(partition)
         if (step, partition) not in self._current:
             wanted = self.stamp(step, partition).fingerprint
             self._current[step, partition] = all(
                 self._fingerprint(self.store.table_file(table, partition)) == wanted
                 for table in step.tables
-            ) and not self.absent_report_files(step, partition.month)
+            ) and not self.absent_report_files(step, partition)
         return self._current[step, partition]
 
     @contextmanager
@@ -149,15 +162,16 @@ class Freshness:
             self.damaged.add(path)
         return str(stored["fingerprint"]) if stored else ""
 
-    def absent_report_files(self, step: Step, month: str) -> list[str]:
-        """Those of a step's report files that a month lacks."""
-        folder = self.store.report_folder(month)
+    def absent_report_files(self, step: Step, partition: Partition) -> list[str]:
+        """Those of a step's report files that a month or a night lacks."""
+        folder = self.store.files_folder(partition)
         absent = [name for name in step.report_files if not (folder / name).is_file()]
         return [name for name in absent if name in files_of_report(folder)]
 
     def is_stored(self, step: Step, partition: Partition) -> bool:
         """Whether the partition has been materialised, up to date or not."""
-        return all(self.store.table_file(table, partition).exists() for table in step.tables)
+        stored = step.stored_as(partition)
+        return all(self.store.table_file(table, stored).exists() for table in step.tables)
 
     def mark_current(self, step: Step, partitions: Iterable[Partition]) -> None:
         """These have just been stored."""
@@ -171,13 +185,17 @@ class Freshness:
         """The partitions that these ones read, stored or not."""
         found = set()
         for month, own in {(p.month, "" if need.pooled else p.station) for p in readers}:
-            for other in need.months(month, self.settings):
-                skipped = need.since_first_offer and other < self._first_priced(need)
+            for other in (months := need.months(month, self.settings)):
+                skipped = need.since_first_offer and other < min(
+                    self._first_priced(need), months[-1]
+                )
                 if other == month or (other in self.catalog.months and not skipped):
                     found |= {Partition(other, s) for s in self._stations(need, other, own)}
         return sorted(found)
 
     def _stations(self, need: Need, month: str, own: str) -> Iterable[str]:
+        if need.step.grain is Grain.MONTH:
+            return [""]
         match need.stations:
             case Stations.OWN:
                 return [own]
@@ -188,7 +206,8 @@ class Freshness:
             case Stations.COUNTED:
                 return self.catalog.months[month].rows if month in self.catalog.months else ()
 
-    def _step_stamp(self, step: Step, month: str, station: str) -> Stamp:
+    def _step_stamp(self, step: Step, partition: Partition) -> Stamp:
+        month, station, night = partition
         stations = self.catalog.stations if step.pooled else [station]
         entries = step.declared(month, stations, self.settings).entries(self.settings)
         upstream = [Stamp(digest(sorted(entries)), settings=entries), self._extracts_stamp(month)]
@@ -199,9 +218,10 @@ class Freshness:
             files = [(f"{each.month}/{each.path.name}", each.sha256) for each in offers]
             upstream.append(Stamp(digest(files)))
         if step.reads_nights:
-            upstream.append(Stamp(digest([(n.night, n.offer.sha256) for n in self.nights(month)])))
+            nights = [(each.night, each.offer.sha256) for each in self.nights(step, partition)]
+            upstream.append(Stamp(digest(night, nights)))
         if "line.buckets" in step.settings:
-            upstream.append(self._price_points)
+            upstream.append(self._line_files)
         return Stamp.of([step.name, code_version()], upstream)
 
     def _stamp_of_need(self, need: Need, month: str, station: str) -> Stamp:

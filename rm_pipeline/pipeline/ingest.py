@@ -56,7 +56,9 @@ def ingest(store: Store, settings: Settings, workers: Workers, tell: Tell) -> Ca
             changes.notes += copy_notes(extract.path.name, listing.files.get(extract.sha256, []))
         decisions = _decide(store, settings, archive, old, changes, reread, staging / "spill")
         catalog = survey(store.parsed, archive, settings, old, staging / "spill")
-        if not any(record.kept for record in catalog.months.values()):
+        # A line is priced from every origin, so it needs no row from the monthly report's.
+        is_empty = not any(record.kept for record in catalog.months.values())
+        if is_empty and not (settings.line and catalog.months):
             raise nothing_kept(store.parsed, archive, settings, staging / "spill")
     notes = changes.notes + catalog.notes + facts_notes
     catalog = catalog.model_copy(update={"facts": facts, "notes": notes})

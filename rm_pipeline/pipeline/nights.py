@@ -1,6 +1,6 @@
 """Record each night's offers, and read back those that can have been loaded."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,8 +9,10 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
+from rm_pipeline.bookings.archive.catalog import Catalog
 from rm_pipeline.common.days import day_number
-from rm_pipeline.evidence.line.standing import NightFile
+from rm_pipeline.common.frames import TEXT
+from rm_pipeline.evidence.line.offer_files import NightFile
 from rm_pipeline.evidence.line.tables import OFFERS
 from rm_pipeline.pipeline.offered import published_bytes
 from rm_pipeline.reporting import files
@@ -29,14 +31,14 @@ class Stood(NamedTuple):
 
 
 def publish_night(
-    store: Store, night: date, folder: Path, last_sale: date, made_from: Mapping[str, Any]
+    store: Store, catalog: Catalog, night: str, folder: Path, made_from: Mapping[str, Any]
 ) -> None:
-    """`last_sale` is the archive's latest, which tells a replay from the real night."""
-    record = {"departures": [f"{night:%Y-%m}"] * 2, "sales_seen": {_ALL: last_sale.isoformat()}}
+    """Keep a night's files with the archive's latest sale, which tells a replay from the real night."""
+    last_sale = max(record.last_reservation for record in catalog.months.values())
+    record = {"departures": [night[:7]] * 2, "sales_seen": {_ALL: last_sale.isoformat()}}
+    place = published.nightly(date.fromisoformat(night))
     for name in files.KEPT_NIGHT_FILES:
-        published.keep_published(
-            store, published.nightly(night), folder / name, {**record, **made_from}
-        )
+        published.keep_published(store, place, folder / name, {**record, **made_from})
 
 
 def live_nights(store: Store, first: date = date.min, last: date = date.max) -> list[Stood]:
@@ -60,19 +62,22 @@ def could_have_priced(stood: Sequence[Stood], first: date, last: date, horizon: 
     return [each for each in stood if first - timedelta(horizon) < each.night <= last]
 
 
-def read_nights(stood: Sequence[Stood]) -> Iterator[NightFile]:
-    """One at a time."""
-    for night, until, offer in stood:
-        yield NightFile(
-            range(day_number(night), day_number(night) + (until - night).days), read_offers(offer)
-        )
+def read_night(stood: Stood) -> NightFile:
+    """Its offers, and the days of sale for which they stood."""
+    first = day_number(stood.night)
+    days = range(first, first + (stood.until - stood.night).days)
+    return NightFile(days, read_table(published_bytes(stood.offer), OFFERS))
 
 
-def read_offers(offer: published.Offer) -> pd.DataFrame:
-    """With names as they were before they were made safe for spreadsheets."""
-    types = {column.name: column.type for column in OFFERS}
+def read_table(content: bytes, schema: pa.Schema) -> pd.DataFrame:
+    """One of a night's CSV files. A column that its release did not write is null.
+
+    Texts are categories, with the names as they were before they were made safe for spreadsheets.
+    """
+    category = pa.dictionary(pa.int32(), TEXT)
+    types = {column.name: category if column.type == TEXT else column.type for column in schema}
     rows: pd.DataFrame = csv.read_csv(
-        pa.BufferReader(published_bytes(offer)),
+        pa.BufferReader(content),
         csv.ReadOptions(use_threads=False),
         csv.ParseOptions(newlines_in_values=True),
         csv.ConvertOptions(
@@ -80,8 +85,12 @@ def read_offers(offer: published.Offer) -> pd.DataFrame:
             include_columns=list(types),
             include_missing_columns=True,
             null_values=[""],
+            strings_can_be_null=True,
         ),
     ).to_pandas(date_as_object=False, use_threads=False)
-    return rows.assign(
-        **{n: rows[n].str.removeprefix("'") for n in ("train", "origin", "destination")}
-    )
+    texts = (name for name, kind in types.items() if kind == category)
+    return rows.assign(**{n: rows[n].cat.rename_categories(_unquoted) for n in texts})
+
+
+def _unquoted(name: str) -> str:
+    return name.removeprefix("'")

@@ -7,14 +7,14 @@ from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line.night import NightPolicy
 from rm_pipeline.evidence.loop.design import LoopDesign
 from rm_pipeline.evidence.price_test.design import Design
+from rm_pipeline.fares.line.overrides import Override
 from rm_pipeline.fares.paper.schedules import PaperMethod
 from rm_pipeline.fares.recommended.decision import Prudence
 from rm_pipeline.fares.rules import Limits, Policy
-from rm_pipeline.models.choice.fitting import Search
-from rm_pipeline.models.choice.utility import Utility
-from rm_pipeline.fares.line.overrides import Override
 from rm_pipeline.inventory.line import Line
 from rm_pipeline.inventory.reading.stated import read_line
+from rm_pipeline.models.choice.fitting import Search
+from rm_pipeline.models.choice.utility import Utility
 from rm_pipeline.models.response.pooling import Memory
 from rm_pipeline.settings import Settings
 from rm_pipeline.settings.line import LineSettings

@@ -9,7 +9,7 @@ from rm_pipeline.common.months import shift
 from rm_pipeline.common.names import fold
 from rm_pipeline.errors import InputError
 from rm_pipeline.pipeline.freshness import Freshness
-from rm_pipeline.pipeline.step import Step
+from rm_pipeline.pipeline.step import Grain, Step
 from rm_pipeline.pipeline.steps import ALL_STEPS, steps_of
 from rm_pipeline.storage.partitions import Partition
 
@@ -105,6 +105,8 @@ def unmade_inputs(
     freshness: Freshness, step: Step, partitions: Collection[Partition]
 ) -> set[tuple[Step, Partition]]:
     """The out-of-date inputs of the same month and station. A step makes any others itself."""
+    if step.grain is Grain.NIGHT:
+        return set()
     required = {
         (need.step, partition)
         for need in step.needs

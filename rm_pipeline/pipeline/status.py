@@ -27,12 +27,12 @@ def staleness(freshness: Freshness, month: str) -> dict[str, list[str]]:
 def _why(freshness: Freshness, step: Step, partition: Partition) -> list[str]:
     wanted = freshness.stamp(step, partition).provenance()
     for table in step.tables:
-        path = freshness.store.table_file(table, partition)
+        path = freshness.store.table_file(table, step.stored_as(partition))
         if (stored := read_provenance(path)) is None:
             return [f"{path} is damaged" if path.exists() else "not made yet"]
         if stored["fingerprint"] != wanted["fingerprint"]:
             return list(_differences(stored, wanted)) or ["its rows or its stations have changed"]
-    return [f"{name} is missing" for name in freshness.absent_report_files(step, partition.month)]
+    return [f"{name} is missing" for name in freshness.absent_report_files(step, partition)]
 
 
 def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> Iterator[str]:

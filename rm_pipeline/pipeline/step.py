@@ -12,10 +12,20 @@ import pyarrow as pa
 from rm_pipeline.common.months import shift
 from rm_pipeline.settings import Settings
 from rm_pipeline.settings.declared import Declared
+from rm_pipeline.storage.partitions import Partition
 from rm_pipeline.storage.sql import data_tests
 
 if TYPE_CHECKING:
     from rm_pipeline.pipeline.batch import Batch
+
+
+class Grain(Enum):
+    """What one stored file of a step covers. The values are the keys in its path."""
+
+    STATION = ("month", "station")
+    MONTH = ("month",)
+    """For what holds for a whole line. It stands for every station of its month."""
+    NIGHT = ("night",)
 
 
 class Stations(Enum):
@@ -37,9 +47,9 @@ class Need:
     step: "Step"
     stations: Stations = Stations.OWN
     months_back: Callable[[Settings], range] = lambda _: range(1)
-    """How many months earlier the partitions lie; 0 is the same month."""
+    """How many months earlier the partitions lie: 0 is the same month, and -1 the next."""
     since_first_offer: bool = False
-    """Whether it skips the earlier months that no published file can have priced, or preceded."""
+    """Whether it skips the months before its latest that no published file can have priced."""
 
     @property
     def pooled(self) -> bool:
@@ -53,7 +63,7 @@ class Need:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One asset: tables partitioned by month and station, and the function that makes them."""
+    """One asset: its tables, their grain, and the function that makes them."""
 
     name: str
     group: str
@@ -72,16 +82,26 @@ class Step:
     reads_published: bool = False
     """Whether it reads the files that were on offer while its month's departures were on sale."""
     reads_nights: bool = False
-    """The same for the nightly offers."""
+    """The same for the nightly offers, over all the months that it reads of its first need."""
     implied: bool = False
     """Whether an asset that reads it makes it too, so that no selection has to name it."""
     report_files: tuple[str, ...] = ()
-    """Files that it writes in the month's report folder."""
+    """Files that it writes in the month's or the night's report folder."""
+    grain: Grain = Grain.STATION
 
     @cached_property
     def pooled(self) -> bool:
         """Whether one computation serves all of a month's stations."""
-        return any(need.pooled for need in self.needs)
+        return self.grain is not Grain.STATION or any(need.pooled for need in self.needs)
+
+    @property
+    def takes_in_extracts(self) -> bool:
+        """Whether its run begins by reading what has landed."""
+        return not self.needs or self.grain is Grain.NIGHT
+
+    def stored_as(self, partition: Partition) -> Partition:
+        """The partition whose file holds this one's rows."""
+        return Partition(partition.month) if self.grain is Grain.MONTH else partition
 
     @cached_property
     def data_tests(self) -> dict[str, str]:

@@ -8,6 +8,7 @@ from uuid import uuid4
 import duckdb
 
 from rm_pipeline.bookings.archive.catalog import Catalog
+from rm_pipeline.common.spreading import Mapper
 from rm_pipeline.errors import DataTestError
 from rm_pipeline.pipeline.batch import Batch
 from rm_pipeline.pipeline.nights import Stood
@@ -38,6 +39,8 @@ class Task:
     """It exists only while the run that sent the task waits for it."""
     offers: list[Offer] = field(default_factory=list)
     nights: list[Stood] = field(default_factory=list)
+    night: str = ""
+    """For a step of that grain."""
 
 
 @dataclass(frozen=True)
@@ -51,14 +54,14 @@ class Staged:
     provenance: dict[str, Any]
 
 
-def run_task(task: Task) -> Staged:
+def run_task(task: Task, spread: Mapper = map) -> Staged:
     """Compute and test one batch."""
     step, folder = ALL_STEPS[task.step], task.staging / uuid4().hex
     folder.mkdir()
     batch = Batch(
         task.store, task.settings, task.catalog, task.month, task.stations,
         task.inputs, list(step.tables), ALL_TABLES, task.provenance, folder,
-        task.offers, task.nights,
+        task.offers, task.nights, task.night, spread,
     )  # fmt: skip
     try:
         step.compute(batch)
@@ -72,7 +75,7 @@ def run_task(task: Task) -> Staged:
     reports = (folder / name for name in step.report_files)
     for path in (*batch.staged.values(), *filter(Path.exists, reports)):
         flush(path)
-    partitions = [Partition(task.month, station) for station in task.stations]
+    partitions = [Partition(task.month, station, task.night) for station in task.stations]
     return Staged(partitions, folder, batch.staged, task.provenance)
 
 

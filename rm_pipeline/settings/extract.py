@@ -131,6 +131,8 @@ class ColumnSettings(Section):
     """The header of the number of passengers on the row, or `{ sum = [...] }` of several."""
     train: _Name = None
     """The header of the train's number or name."""
+    service_date: _Date = None
+    """The date on which the train's run begins: a header or `{ year, month, day }`."""
     refund: _YesNo = None
     """Marks the refunds of a ledger that writes them without a minus. Its form is `cancelled`'s."""
 

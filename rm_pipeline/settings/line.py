@@ -21,7 +21,9 @@ def _seats(least: int) -> BeforeValidator:
 
     def check(given: Any) -> Any:
         counts = list(given.values()) if isinstance(given, dict) else [given]
-        whole = (type(n) in (int, float) and least <= n <= MOST_SEATS and n % 1 == 0 for n in counts)
+        whole = (
+            type(n) in (int, float) and least <= n <= MOST_SEATS and n % 1 == 0 for n in counts
+        )
         if given is not None and not (counts and all(whole)):
             raise ValueError(
                 f"must be a whole number from {least} to {MOST_SEATS:,}, or such a number for each "

@@ -78,6 +78,12 @@ class Settings(Section):
         return (self.fare_class,) if isinstance(self.fare_class, str) else self.fare_class
 
     @property
+    def line_classes(self) -> tuple[str, ...]:
+        """The classes that a line prices: those of `line.seats`, or else `fare_class`."""
+        by_class = self.line and isinstance(self.line.seats, dict) and self.line.seats
+        return tuple(by_class) if by_class else self.fare_classes
+
+    @property
     def choice_periods(self) -> Periods:
         """The periods of the choice models."""
         return self.choice.periods or _counted_back(_CHOICE_PERIOD_ENDS, self.horizon)
@@ -102,6 +108,16 @@ class Settings(Section):
             return given
         on_line = fold(cls.model_fields["origin"].default) in (fold(str(stop)) for stop in stops)
         return given if on_line else {"origin": str(stops[0])} | given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _class_is_on_the_line(cls, given: object) -> object:
+        """Where a line has classes, the monthly fares are by default those of the lowest."""
+        line = given.get("line") if isinstance(given, dict) else None
+        seats = line.get("seats") if isinstance(line, dict) else getattr(line, "seats", None)
+        if not isinstance(given, dict) or not isinstance(seats, dict) or not seats:
+            return given
+        return {"fare_class": next(iter(seats))} | given
 
     @model_validator(mode="after")
     def _periods_cover_the_horizon(self) -> Self:

@@ -105,8 +105,10 @@ def _read(path: Path) -> pa.Table:
         return file.read(use_threads=False)
 
 
-def read_frame(files: Mapping[Partition, Path], schema: pa.Schema) -> pd.DataFrame:
-    """Partitions of a table as one frame, with `month` and `station`, and money as floats.
+def read_frame(
+    files: Mapping[Partition, Path], schema: pa.Schema, keys: Sequence[str] = ("month", "station")
+) -> pd.DataFrame:
+    """Partitions of a table as one frame, with their `keys` as columns, and money as floats.
 
     A column that is newer than a partition is null there.
     """
@@ -114,8 +116,8 @@ def read_frame(files: Mapping[Partition, Path], schema: pa.Schema) -> pd.DataFra
     table = pa.concat_tables(tables).combine_chunks() if tables else schema.empty_table()
     rows = np.repeat(np.arange(len(tables)), [len(part) for part in tables])
     columns = {
-        name: pa.array([partition[index] for partition in files], pa.string()).take(rows)
-        for index, name in enumerate(Partition._fields)
+        name: pa.array([getattr(partition, name) for partition in files], pa.string()).take(rows)
+        for name in keys
     }
     for name, column in zip(table.column_names, table.columns, strict=True):
         columns[name] = column.cast(pa.float64()) if pa.types.is_decimal(column.type) else column

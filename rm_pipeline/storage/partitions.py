@@ -1,7 +1,8 @@
-"""A month and station, and how a station's name is written in paths and partition keys."""
+"""What one stored file covers, and how a station's name is written in paths and partition keys."""
 
 import hashlib
 import re
+from datetime import date
 from functools import cache
 from typing import NamedTuple
 
@@ -10,10 +11,18 @@ _MAX_KEY_BYTES = 200
 
 
 class Partition(NamedTuple):
-    """A month of departure, as YYYY-MM, and a destination's name."""
+    """A month of departure and a destination, a whole month, or one night of a month."""
 
     month: str
-    station: str
+    """As YYYY-MM."""
+    station: str = ""
+    night: str = ""
+    """As YYYY-MM-DD."""
+
+    @classmethod
+    def of_night(cls, night: date) -> "Partition":
+        """The morning from which a line's offers stand."""
+        return cls(f"{night:%Y-%m}", night=night.isoformat())
 
 
 @cache

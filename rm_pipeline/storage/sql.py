@@ -101,7 +101,8 @@ class Warehouse:
     """Resolves `ref()` to a given source where there is one, and else to the model's file.
 
     Settings reach the SQL as literals, so users' text stays text: through `var()`,
-    `is_our_origin()` and `is_our_class()`. `given()` says whether there is a source of a name.
+    `is_our_origin()`, `is_our_class()` and `is_a_line_class()`. `given()` says whether there is a
+    source of a name.
     """
 
     def __init__(self, settings: Settings, spill_folder: Path | None = None) -> None:
@@ -135,6 +136,7 @@ class Warehouse:
             given=self._sources.__contains__,
             is_our_origin=lambda text: is_one_of(text, self._settings.origins),
             is_our_class=lambda text: is_one_of(text, self._settings.fare_classes),
+            is_a_line_class=lambda text: is_one_of(text, self._settings.line_classes),
         )
 
     def records(self, name: str) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ from rm_pipeline.errors import InputError
 from rm_pipeline.storage.atomic import remove_folder, write_atomically
 from rm_pipeline.storage.partitions import Partition, station_key
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,13 @@ class Store:
 
     def table_file(self, table: str, partition: Partition) -> Path:
         """A partition is one file, so one rename replaces it."""
-        month, key = partition.month, station_key(partition.station)
-        return self.root / f"{table}/month={month}/station={key}/data.parquet"
+        station = f"station={station_key(partition.station)}" if partition.station else ""
+        return self.period_folder(table, partition) / station / "data.parquet"
+
+    def period_folder(self, table: str, partition: Partition) -> Path:
+        """The folder that holds all of a table's rows for a partition's month or night."""
+        period = f"night={partition.night}" if partition.night else f"month={partition.month}"
+        return self.root / table / period
 
     def stored_months(self) -> list[str]:
         """The months that have bookings among the tables."""
@@ -71,6 +76,12 @@ class Store:
     def night_folder(self, night: date) -> Path:
         """Where a night's page, offers and bid prices go."""
         return self.root / "reports" / "nightly" / night.isoformat()
+
+    def files_folder(self, partition: Partition) -> Path:
+        """Whichever of those two a partition's report files go to."""
+        if partition.night:
+            return self.night_folder(date.fromisoformat(partition.night))
+        return self.report_folder(partition.month)
 
     def check_format(self) -> int:
         """The folder's format version, unless this release cannot read it."""

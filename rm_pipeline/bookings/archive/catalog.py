@@ -41,6 +41,8 @@ class MonthRecord(BaseModel, frozen=True):
     kept: int
     departure_dates: list[date]
     """The dates that have a row, from any origin."""
+    trains: list[str] = []
+    """As the extracts spell them."""
     last_reservation: date
     least_days_ahead: int
 
@@ -68,6 +70,8 @@ class Catalog(BaseModel, frozen=True):
 
     reader: str = ""
     """A hash of the code and the settings that it was made with."""
+    whole_line: bool = False
+    """Whether a line is priced, so that every destination is a station."""
     files: dict[int, Source] = {}
     """By their numbers in the archive, in their order."""
     months: dict[str, MonthRecord] = {}
@@ -92,8 +96,11 @@ class Catalog(BaseModel, frozen=True):
 
     @cached_property
     def stations(self) -> list[str]:
-        """Every station that is served from the origin in any month."""
-        return sorted({name for record in self.months.values() for name in record.from_origin})
+        """Every station that is served from the origin in any month, or on a line from anywhere."""
+        served = (
+            each.rows if self.whole_line else each.from_origin for each in self.months.values()
+        )
+        return sorted({name for names in served for name in names})
 
     def sources(self, month: str) -> list[Source]:
         """The files that a month is made from, in their order."""
@@ -145,7 +152,7 @@ class Catalog(BaseModel, frozen=True):
 def reader_of(settings: Settings) -> str:
     """A hash of all that decides how a file is parsed, and which of its rows are kept."""
     extract = settings.extract.model_dump()
-    return digest(code_version(), settings.origin, settings.fare_class, extract)
+    return digest(code_version(), settings.origin, settings.fare_class, extract, not settings.line)
 
 
 def _file(store: Store) -> Path:

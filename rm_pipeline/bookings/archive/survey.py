@@ -17,6 +17,9 @@ from rm_pipeline.settings import Settings
 from rm_pipeline.storage.sql import Warehouse
 from rm_pipeline.storage.version import digest
 
+# No railway has so many, but a column that was mapped by mistake can.
+_MOST_TRAINS = 20_000
+
 
 def survey(
     folder: Path, archive: Archive, settings: Settings, old: Catalog, spill: Path
@@ -40,6 +43,7 @@ def survey(
             months |= _records(warehouse, folder, files, respelt, keyed, known)
     return Catalog(
         reader=reader,
+        whole_line=settings.line is not None,
         files={extract.number: extract for extract in extracts},
         months=dict(sorted(months.items())),
         facts=old.facts,
@@ -146,6 +150,7 @@ def _inventory(stations: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         "from_origin": {r["station"]: r["from_origin"] for r in stations if r["from_origin"]},
         "kept": sum(row["kept"] for row in stations),
         "departure_dates": sorted({day for row in stations for day in row["departure_dates"]}),
+        "trains": sorted({name for row in stations for name in row["trains"] or ()})[:_MOST_TRAINS],
         "last_reservation": max(row["last_reservation"] for row in stations),
         "least_days_ahead": min(row["least_days_ahead"] for row in stations),
     }

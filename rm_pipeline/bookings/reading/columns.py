@@ -57,6 +57,7 @@ COLUMNS = {
     "cancellation_date": Kind.DATE,
     "passengers": Kind.PASSENGERS,
     "train": Kind.NAME,
+    "service_date": Kind.DATE,
 }
 """Those of a parsed copy, where `fare` and the charge are for all the row's passengers."""
 SQL_TYPES = {name: kind.sql_type for name, kind in COLUMNS.items()}

@@ -36,8 +36,12 @@ def changes(
     def gives_old_best(day: int) -> Bools:
         ahead = np.minimum(panel.supply.day[itinerary] - day, panel.points.horizon - 1)
         positions = np.log(fares) - panel.middle[market, None]
-        shares = np.exp(response.curve.log_share(response.scale[itinerary, None], ahead[:, None], positions))
-        margins = np.nan_to_num(shares * (fares - rows["bid_price_was"].to_numpy()[:, None]), nan=-1)
+        shares = np.exp(
+            response.curve.log_share(response.scale[itinerary, None], ahead[:, None], positions)
+        )
+        margins = np.nan_to_num(
+            shares * (fares - rows["bid_price_was"].to_numpy()[:, None]), nan=-1
+        )
         best = at_point(fares, margins.argmax(axis=1))
         return np.asarray(np.where(margins.max(axis=1) > 0, best, np.inf) == old_best)
 

@@ -137,12 +137,16 @@ class Compliance:
             found.closed_share[cells] += share * is_closed
             closed_days.append((itinerary * panel.points.horizon + ahead)[is_closed])
         np.divide(found.position, found.open_share, out=found.position, where=found.open_share > 0)
-        return found._replace(closed_days=np.sort(np.concatenate(closed_days)), sales=self.at_our_fares)
+        return found._replace(
+            closed_days=np.sort(np.concatenate(closed_days)), sales=self.at_our_fares
+        )
 
     def lots(self) -> Lots:
         """By direction and service date, as the first file in force drew them."""
         panel, runs = self.panel, self.panel.supply.runs
-        of_direction = runs.groupby("service")["direction"].first().to_numpy() == np.arange(2)[:, None]
+        of_direction = (
+            runs.groupby("service")["direction"].first().to_numpy() == np.arange(2)[:, None]
+        )
         direction_in_force = of_direction @ self.in_force
         dates, found = _service_dates(panel), _no_lots(panel)
         for file in self.files:
@@ -161,9 +165,14 @@ def drawn_lots(offers: pd.DataFrame, panel: Panel) -> Lots:
     """
     runs, found = panel.supply.runs, _no_lots(panel)
     on_service_date = (panel.supply.day == panel.supply.of_run("day"))[offers.index]
-    drawn = offers[offers["control_pct"].notna() & (offers["service_date"].notna() | on_service_date)]
+    drawn = offers[
+        offers["control_pct"].notna() & (offers["service_date"].notna() | on_service_date)
+    ]
     run = panel.supply.run[drawn.index]
-    place = runs["direction"].to_numpy()[run], runs["day"].to_numpy()[run] - _service_dates(panel)[0]
+    place = (
+        runs["direction"].to_numpy()[run],
+        runs["day"].to_numpy()[run] - _service_dates(panel)[0],
+    )
     # A chance of zero is a draw too, and is kept apart from none by the least positive number.
     found.chance[place] = np.maximum(drawn["control_pct"] / 100, np.finfo(float).tiny)
     is_control = (drawn["why_usual"] == "control").to_numpy()

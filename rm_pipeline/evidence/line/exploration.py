@@ -89,7 +89,9 @@ def _lots(supply: Supply, itinerary: Ints, lot: Ints, seed: int) -> Ints:
         names = [f"{a}|{b}" for a, b in zip(*supply.market_names(markets).values(), strict=True)]
         sign[markets] = arms(f"{seed}:level", names, days)
         # Both dates of a pair alternate, or neither.
-        alternates[markets] = control_lots(seed + 1, names, np.minimum(days, partners(days))) < _ALTERNATING
+        alternates[markets] = (
+            control_lots(seed + 1, names, np.minimum(days, partners(days))) < _ALTERNATING
+        )
     times = pd.Series(supply.itineraries["elapsed"].to_numpy()[itinerary]).fillna(0)
     is_odd = times.groupby(lot).rank(method="first").to_numpy() % 2 == 1
     return np.where(alternates[market, date] & is_odd, -1, 1) * sign[market, date]

@@ -27,7 +27,9 @@ def sums_of(classes: Sequence[Compliance]) -> pd.DataFrame | None:
         return None
     revenue, days = np.asarray(revenue)[ways][:, has_left], days[has_left]
     chance, is_control = np.max([each.lots() for each in classes], axis=0)[:, ways][..., has_left]
-    nights = np.concatenate([c.first_night + np.flatnonzero(c.in_force.any(axis=0)) for c in classes])
+    nights = np.concatenate(
+        [c.first_night + np.flatnonzero(c.in_force.any(axis=0)) for c in classes]
+    )
     lots = Lots(chance.round(6), is_control > 0)
     return control_sums(revenue, days, lots).assign(
         direction=[panel.supply.line.geography.directions[way] for way in ways],

@@ -52,7 +52,8 @@ def sales_by_day(forecast: Forecast) -> pd.DataFrame:
     date_of, ahead = np.nonzero(panel.seen_days & (panel.dates >= panel.cutoff)[:, None])
     night = panel.cutoff - 1 - (panel.dates[date_of] - ahead)
     counts = {
-        name: group_sums(night, each[:, date_of, ahead].T, horizon).ravel() / forecast.model.dispersion
+        name: group_sums(night, each[:, date_of, ahead].T, horizon).ravel()
+        / forecast.model.dispersion
         for name, each in {"sold": sold, "due": due}.items()
     }
     nights, which = np.indices((horizon, len(parts))).reshape(2, -1)
@@ -82,10 +83,14 @@ def missing_sales(classes: Sequence[pd.DataFrame], excused: Collection[date]) ->
             # What the rest of the line sold on the day shows how busy the day was.
             busy = (all_sold - sold + _LEAST_SALES) / (all_due - due + _LEAST_SALES)
             if (short := _short(sold, due * busy) & ~explained).any():
-                warnings.append(_warning(subject.format(name), days[short], sold[short], due[short]))
+                warnings.append(
+                    _warning(subject.format(name), days[short], sold[short], due[short])
+                )
                 found |= short
         explained = found
-    if (short := _short(all_sold, all_due * _by_weekday(days, all_sold, all_due)) & ~explained).any():
+    if (
+        short := _short(all_sold, all_due * _by_weekday(days, all_sold, all_due)) & ~explained
+    ).any():
         warnings.append(_warning("The sales", days[short], all_sold[short], all_due[short]))
     return warnings
 
@@ -93,7 +98,9 @@ def missing_sales(classes: Sequence[pd.DataFrame], excused: Collection[date]) ->
 def _by_day(rows: pd.DataFrame, part: str) -> list[tuple[str, Floats]]:
     """For each value of a column: the days in order, with the sales and those due."""
     sums = rows.groupby([part, "day"])[["sold", "due"]].sum()
-    return [(str(name), own.reset_index(level="day").to_numpy().T) for name, own in sums.groupby(part)]
+    return [
+        (str(name), own.reset_index(level="day").to_numpy().T) for name, own in sums.groupby(part)
+    ]
 
 
 def _by_weekday(days: Floats, sold: Floats, due: Floats) -> Floats:
@@ -109,10 +116,16 @@ def _short(sold: Floats, due: Floats) -> Bools:
     due = due * max(sold.sum() / due.sum(), _SHORT_SHARE)
     # Days differ by more than chance on a real railway, and the middle one shows by how much.
     residuals = _deviance_residuals(sold, due)[due >= 5]
-    spread = max(scipy.stats.median_abs_deviation(residuals, scale="normal"), 1) if len(residuals) >= WEEK else 1
+    spread = (
+        max(scipy.stats.median_abs_deviation(residuals, scale="normal"), 1)
+        if len(residuals) >= WEEK
+        else 1
+    )
 
     def is_short(count: Floats, mean: Floats) -> Bools:
-        return (count < _SHORT_SHARE * mean) & (_deviance_residuals(count, mean) < -_BEYOND_CHANCE * spread)
+        return (count < _SHORT_SHARE * mean) & (
+            _deviance_residuals(count, mean) < -_BEYOND_CHANCE * spread
+        )
 
     is_low = sold < _SHORT_SHARE * due
     pairs = is_short(sold[1:] + sold[:-1], due[1:] + due[:-1]) & is_low[1:] & is_low[:-1]

@@ -17,7 +17,9 @@ from rm_pipeline.inventory.line import Line
 from rm_pipeline.models.line.demand import Fit, fit_demand
 
 
-def months_window(sales: pd.DataFrame, month: str, last_sale: date, memory: float = np.inf) -> Window:
+def months_window(
+    sales: pd.DataFrame, month: str, last_sale: date, memory: float = np.inf
+) -> Window:
     """From the first of these sales' departures to the end of `month`, and a week at least."""
     last = day_number(dates_of(month)[-1])
     first = day_numbers(sales["departure_date"]).min(initial=last - WEEK + 1)

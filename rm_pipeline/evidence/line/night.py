@@ -3,12 +3,15 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rm_pipeline.common.arrays import Ints
 from rm_pipeline.common.days import as_date, day_number
+from rm_pipeline.common.spreading import Mapper
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line import checks
 from rm_pipeline.evidence.line.changes import changes
@@ -19,6 +22,7 @@ from rm_pipeline.evidence.line.offer_files import NightFile, located
 from rm_pipeline.evidence.line.offers import WHY_USUAL, offer_rows
 from rm_pipeline.evidence.line.outlook import Outlook, outlook_of
 from rm_pipeline.evidence.line.panels import Panels, Window, panels_of
+from rm_pipeline.evidence.line.tables import BID_PRICES
 from rm_pipeline.evidence.line.trials import faded, trials_of
 from rm_pipeline.evidence.loop.design import LoopDesign
 from rm_pipeline.fares.line.overrides import EXCLUDED, SHUT, Override, idle_overrides, overridden
@@ -30,7 +34,6 @@ from rm_pipeline.inventory.line import Line
 from rm_pipeline.models.line.demand import LineModel
 from rm_pipeline.models.line.forecast import Forecast
 from rm_pipeline.models.line.panel import Panel
-from rm_pipeline.models.line.unconstraining import Mapper
 
 
 class Fitted(NamedTuple):
@@ -81,11 +84,19 @@ class Night:
     """From the lowest up."""
     warnings: list[str]
 
-    @property
+    @cached_property
     def offers(self) -> pd.DataFrame:
         """`OFFERS`, by service date and then class."""
-        rows = pd.concat([each.offers for each in self.classes], ignore_index=True)
-        return rows.sort_values("service_date", kind="stable", ignore_index=True)
+        return _by_service_date(each.offers for each in self.classes)
+
+    @cached_property
+    def legs(self) -> pd.DataFrame:
+        """`BID_PRICES`, in the same order."""
+        return _by_service_date(each.outlook.legs[BID_PRICES.names] for each in self.classes)
+
+
+def _by_service_date(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables).sort_values("service_date", kind="stable", ignore_index=True)
 
 
 def nights_window(as_of: date, horizon: int, memory: float = np.inf) -> Window:
@@ -108,9 +119,15 @@ def price_night(
     """`previous` is the last of `files`. `spread` shares weeks and dates among workers."""
     found = panels_of(sales, line, window)
     panels, warnings = _classes_on_sale(found, fitted, window.cutoff)
-    warnings = [*(note for each in panels for note in checks.oversold(each)), *warnings, *found.notes]
+    warnings = [
+        *(note for each in panels for note in checks.oversold(each)),
+        *warnings,
+        *found.notes,
+    ]
     standing = [located(previous.rows, each.supply) if previous else None for each in panels]
-    drawn = (drawn_lots(rows, p) for rows, p in zip(standing, panels, strict=True) if rows is not None)
+    drawn = (
+        drawn_lots(rows, p) for rows, p in zip(standing, panels, strict=True) if rows is not None
+    )
     usual = kept_usual(found.inventory, fitted.line_sums, fitted.line_gain, drawn, policy.loop)
 
     classes, daily_sales, overrides_used = [], [], set[int]()
@@ -156,7 +173,9 @@ def _classes_on_sale(found: Panels, fitted: Fitted, today: int) -> tuple[list[Pa
     return [each for each in panels if each.supply.fare_class in has_a_fit], notes
 
 
-def _forecast(compliance: Compliance, fitted: Fitted, policy: NightPolicy, spread: Mapper) -> Forecast:
+def _forecast(
+    compliance: Compliance, fitted: Fitted, policy: NightPolicy, spread: Mapper
+) -> Forecast:
     """The response rests on the fitted months' trials, and on those of this month's runs and later."""
     panel, today = compliance.panel, as_date(compliance.panel.cutoff)
     week, model, earlier = (
@@ -171,7 +190,7 @@ def _forecast(compliance: Compliance, fitted: Fitted, policy: NightPolicy, sprea
 
 
 def _price(
-    forecast: Forecast, choice: np.ndarray, usual: KeptUsual, design: LoopDesign, spread: Mapper
+    forecast: Forecast, choice: Ints, usual: KeptUsual, design: LoopDesign, spread: Mapper
 ) -> PricedClass:
     panel, supply = forecast.panel, forecast.panel.supply
     without_sales = checks.without_sales(forecast)
@@ -185,7 +204,9 @@ def _price(
     why = np.select(list(reasons.values()), list(map(WHY_USUAL.index, reasons)), -1).astype(np.int8)
     why[(choice >= 0) | (choice == SHUT)] = -1
     choice = np.where(why >= 0, EXCLUDED, choice)
-    values = SeatValues.of(forecast, np.where(why == WHY_USUAL.index("not_running"), SHUT, choice), spread)
+    values = SeatValues.of(
+        forecast, np.where(why == WHY_USUAL.index("not_running"), SHUT, choice), spread
+    )
     offers, cost = offer_rows(forecast, values, choice, why, usual.chance[unit][supply.run], design)
     return PricedClass(
         supply.fare_class,

@@ -22,7 +22,9 @@ def located(offers: pd.DataFrame, supply: Supply) -> pd.DataFrame:
     is of the line's default class.
     """
     offers = offers[supply.line.classes_of(offers["fare_class"]) == supply.fare_class]
-    service_day = None if offers["service_date"].isna().any() else day_numbers(offers["service_date"])
+    service_day = (
+        None if offers["service_date"].isna().any() else day_numbers(offers["service_date"])
+    )
     itinerary = supply.find_named(offers, day_numbers(offers["departure_date"]), service_day)
     found = offers.set_axis(itinerary)[itinerary >= 0]
     return found[~found.index.duplicated()].sort_index()

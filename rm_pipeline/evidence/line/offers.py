@@ -37,13 +37,18 @@ def offer_rows(
     panel, supply = forecast.panel, forecast.panel.supply
     rows = np.flatnonzero(supply.on_sale(panel.cutoff))
     choice, why = choice[rows], why[rows]
-    fares, sales = np.nan_to_num(supply.points.on(panel.cutoff))[supply.market[rows]], values.today[rows]
+    fares, sales = (
+        np.nan_to_num(supply.points.on(panel.cutoff))[supply.market[rows]],
+        values.today[rows],
+    )
     cost = (supply.uses @ values.bid_prices)[rows]
     margins = sales * (fares - cost[:, None])
     best = np.where(choice >= 0, choice, margins.argmax(axis=1))
 
     wanted = supply.uses.T @ _on_all(at_point(sales, best), rows, forecast)
-    spare = supply.tightest(panel.room - wanted - _SPARE * np.sqrt(wanted * forecast.model.dispersion))
+    spare = supply.tightest(
+        panel.room - wanted - _SPARE * np.sqrt(wanted * forecast.model.dispersion)
+    )
     seats = supply.tightest(panel.room)[rows].clip(0).astype(int)
     is_open = (seats > 0) & (choice != SHUT) & ((choice >= 0) | (at_point(margins, best) > 0))
     free = is_open & (choice == FREE) & (spare[rows] > 0)

@@ -62,7 +62,9 @@ def outlook_of(
     is_listed = to_leave & np.isin(supply.legs["run"], running)
     legs = _legs(forecast, values)[is_listed]
     curves = Curves(*(each[is_listed[values.curves.leg]] for each in values.curves))
-    usual = (forecast.due_by_run + forecast.still_due)[on_sale][:, panel.points.of_day] * panel.day_shares
+    usual = (forecast.due_by_run + forecast.still_due)[on_sale][
+        :, panel.points.of_day
+    ] * panel.day_shares
     return Outlook(
         departures=departures.iloc[on_sale].reset_index(drop=True),
         legs=legs.assign(departure=on_sale.searchsorted(legs.pop("run"))).reset_index(drop=True),

@@ -4,7 +4,14 @@ import pyarrow as pa
 
 from rm_pipeline.common.frames import NUMBER, TEXT, WHOLE, described
 from rm_pipeline.evidence.loop.tables import CONTROL_SUMS, LOADING, REALISED_GAIN
-from rm_pipeline.inventory.tables import DESTINATION, DIRECTION, FARE_CLASS, ORIGIN, SERVICE_DATE, TRAIN
+from rm_pipeline.inventory.tables import (
+    DESTINATION,
+    DIRECTION,
+    FARE_CLASS,
+    ORIGIN,
+    SERVICE_DATE,
+    TRAIN,
+)
 
 FIXED = "fixed"
 """The arm of an offer that an analyst set."""

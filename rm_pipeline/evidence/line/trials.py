@@ -28,7 +28,12 @@ def trials_of(compliance: Compliance, first_day: int) -> pd.DataFrame:
     # One lot holds for a market's whole sale on a date, so that is the unit of chance.
     lot, lots = pd.factorize(supply.of_run("day") * len(panel.middle) + supply.market)
     surprise = np.zeros(len(lots))
-    parts = [pd.DataFrame(columns=["slot", "band", "fare", "other_fare", "relative_move", *_COUNTS], dtype=np.float32)]
+    parts = [
+        pd.DataFrame(
+            columns=["slot", "band", "fare", "other_fare", "relative_move", *_COUNTS],
+            dtype=np.float32,
+        )
+    ]
     for day, priced_on, offers, ahead, sold in compliance.days_in_force():
         cut_short = panel.scarce.affecting(short.iloc[short_on.get(day, [])]).itinerary
         tried = ~np.isnan(offers.other_fare) & is_recent[offers.itinerary]

@@ -52,9 +52,14 @@ def value_seats(sale: Sale) -> Valued:
     can_sell = stock.uses @ (stock.seats == 0) == 0
     load = stock.uses.T @ (np.take_along_axis(demand, best, 2).sum(axis=(1, 2)) * can_sell)
     needs_solving = may_fill(stock.seats, load) | (stock.seats == 0)
-    prices, curves = np.zeros(len(load)), [Curves(*np.empty((2, 0), np.int32), np.empty(0, np.float32))]
+    prices, curves = (
+        np.zeros(len(load)),
+        [Curves(*np.empty((2, 0), np.int32), np.empty(0, np.float32))],
+    )
     for run in np.intersect1d(stock.leg_run[needs_solving], stock.run):
-        rows, legs = (slice(*each.searchsorted([run, run + 1])) for each in (stock.run, stock.leg_run))
+        rows, legs = (
+            slice(*each.searchsorted([run, run + 1])) for each in (stock.run, stock.leg_run)
+        )
         solved = solve_departures(
             stock.seats[None, legs],
             stock.uses[rows, legs].toarray(),
@@ -64,7 +69,9 @@ def value_seats(sale: Sale) -> Valued:
         by_seats, load[legs] = solved.bid_prices[0], solved.load[0]
         prices[legs] = by_seats[np.arange(len(by_seats)), stock.seats[legs]]
         curves.append(_curves(stock, legs, by_seats.round(2)))
-    return Valued(prices, load, demand[:, 0], Curves(*map(np.concatenate, zip(*curves, strict=True))))
+    return Valued(
+        prices, load, demand[:, 0], Curves(*map(np.concatenate, zip(*curves, strict=True)))
+    )
 
 
 def _curves(stock: Stock, legs: slice, by_seats: Floats) -> Curves:
@@ -90,14 +97,18 @@ def _after_moving(sale: Sale) -> Floats:
     # Fares count from their itinerary's highest, which the trains of a market share.
     logs = np.log(np.maximum(fares, 1e-9)) - highest[..., None]
     # A closed train's passengers are those who would have paid its highest fare.
-    at_the_top = np.where(sale.demand > 0, sale.demand, sale.demand.max(axis=2, keepdims=True)).min(axis=2)
+    at_the_top = np.where(sale.demand > 0, sale.demand, sale.demand.max(axis=2, keepdims=True)).min(
+        axis=2
+    )
     prices, direction = np.zeros((2, len(stock.seats)))
     steps = np.full(prices.shape, stock.fares.max(initial=0) * _FIRST_STEP)
     factors = []
     for _ in range(_ROUNDS):
         margins = sale.demand * (fares - (stock.uses @ prices)[:, None, None])
         best = margins.argmax(axis=2)[..., None]
-        margin, sales, log = (np.take_along_axis(v, best, 2)[..., 0] for v in (margins, sale.demand, logs))
+        margin, sales, log = (
+            np.take_along_axis(v, best, 2)[..., 0] for v in (margins, sale.demand, logs)
+        )
         is_open = margin > 0
         wanted = np.where(is_open, sales, at_the_top)
         spill = neighbours.turned_away(wanted, np.where(is_open, 0.0, 1.0))

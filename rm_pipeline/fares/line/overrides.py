@@ -38,7 +38,9 @@ class Override:
 def require_names(overrides: Sequence[Override], line: Line) -> None:
     """Refuse an override that names a stop or a class which the line does not have."""
     for number, override in enumerate(overrides, 1):
-        line.require_stops(filter(None, (override.origin, override.destination)), f"Override {number}")
+        line.require_stops(
+            filter(None, (override.origin, override.destination)), f"Override {number}"
+        )
         if override.fare_class and not line.class_named(override.fare_class):
             raise InputError(
                 f"Override {number} names the class {override.fare_class!r}. Use one of "
@@ -61,7 +63,9 @@ def overridden(overrides: Sequence[Override], supply: Supply, today: int) -> tup
     return choice, used
 
 
-def idle_overrides(overrides: Sequence[Override], used: set[int], today: int, horizon: int) -> list[str]:
+def idle_overrides(
+    overrides: Sequence[Override], used: set[int], today: int, horizon: int
+) -> list[str]:
     """A warning for each that is due, and whose names exist, but that fits nothing."""
     return [
         f"Override {number} fits no trip on sale, and does nothing. Check that its train runs on "
@@ -78,7 +82,9 @@ def _covered(override: Override, supply: Supply) -> Bools:
     if override.dates:
         covered &= np.isin(supply.day, list(map(day_number, override.dates)))
     if override.train is not None:
-        covered &= (supply.trains == supply.inventory.names.train(override.train))[supply.of_run("train")]
+        covered &= (supply.trains == supply.inventory.names.train(override.train))[
+            supply.of_run("train")
+        ]
     for name, stops in (override.origin, points.origin), (override.destination, points.destination):
         if name is not None:
             covered &= stops[supply.market] == line.geography.find([name])[0]

@@ -110,9 +110,13 @@ class OpenDate:
         due_today *= self.ahead == today
 
         distinct, which = np.unique(self.ahead, return_inverse=True)
-        still_to_come = points.totals(self.travelling * (np.arange(points.horizon) < distinct[:, None]))
+        still_to_come = points.totals(
+            self.travelling * (np.arange(points.horizon) < distinct[:, None])
+        )
         left = points.starts < max(self.ahead.max(), 1)
-        later = self._by_point((self.demand * still_to_come[which])[:, left], points.middles[None, left])
+        later = self._by_point(
+            (self.demand * still_to_come[which])[:, left], points.middles[None, left]
+        )
         band_starts = np.unique(bands(points.starts[left]), return_index=True)[1]
         periods = np.add.reduceat(later, band_starts, axis=1)[:, ::-1]
         first = self._by_point(due_today[:, None], today[:, None])
@@ -124,9 +128,17 @@ class OpenDate:
         An itinerary that is left to the operator's rule is taken to sell at its usual fares.
         """
         exists = self.stock.fares[:, None] > 0
-        position = np.log(np.where(exists, self.stock.fares[:, None], 1)) - self.middle[:, None, None]
+        position = (
+            np.log(np.where(exists, self.stock.fares[:, None], 1)) - self.middle[:, None, None]
+        )
         from_usual = np.where(exists, np.abs(position - self.curve.usual[ahead, None]), np.inf)
-        only = np.where(self.choice[:, None] == EXCLUDED, from_usual.argmin(axis=2), self.choice[:, None])
-        allowed = exists & ((only[..., None] == FREE) | (only[..., None] == np.arange(exists.shape[2])))
-        log_share = self.curve.log_share(self.scale[:, None, None], ahead[..., None], position * exists)
+        only = np.where(
+            self.choice[:, None] == EXCLUDED, from_usual.argmin(axis=2), self.choice[:, None]
+        )
+        allowed = exists & (
+            (only[..., None] == FREE) | (only[..., None] == np.arange(exists.shape[2]))
+        )
+        log_share = self.curve.log_share(
+            self.scale[:, None, None], ahead[..., None], position * exists
+        )
         return np.asarray(demand[..., None] * np.exp(log_share) * allowed)

@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 
 from rm_pipeline.common.arrays import Floats, Ints
+from rm_pipeline.common.spreading import Mapper
 from rm_pipeline.fares.line.bid_prices import Curves, value_date
 from rm_pipeline.fares.line.sale import OpenDate, survival
 from rm_pipeline.models.line.forecast import Forecast
-from rm_pipeline.models.line.unconstraining import Mapper
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,16 @@ class SeatValues:
     @classmethod
     def of(cls, forecast: Forecast, choice: Ints, spread: Mapper = map) -> Self:
         """`choice` is as overrides give it. `spread` shares the service dates among workers."""
-        panel, supply, hazard = forecast.panel, forecast.panel.supply, forecast.model.cancellation_hazard
+        panel, supply, hazard = (
+            forecast.panel,
+            forecast.panel.supply,
+            forecast.model.cancellation_hazard,
+        )
         first_day = supply.of_run("day")[supply.day >= panel.cutoff].min(initial=panel.cutoff)
         # The furthest dates take longest, so they go first.
-        spans = [s for s in supply.spans(1, first_day) if s.itineraries.stop > s.itineraries.start][::-1]
+        spans = [s for s in supply.spans(1, first_day) if s.itineraries.stop > s.itineraries.start][
+            ::-1
+        ]
         prices, further = np.zeros((2, len(supply.legs)))
         today, curves = np.zeros((len(choice), supply.points.fares.shape[1])), []
         dates = [OpenDate.of(forecast, span, choice) for span in spans]
@@ -62,5 +68,7 @@ def _beyond(held: Floats, chance: Floats | float, seats: Ints) -> Floats:
     """The mean excess over the seats of a binomial number who come."""
     count = np.maximum(held, seats + 1).astype(np.int64)
     tail = scipy.special.bdtrc
-    excess = count * chance * tail(seats - 1, count - 1, chance) - seats * tail(seats, count, chance)
+    excess = count * chance * tail(seats - 1, count - 1, chance) - seats * tail(
+        seats, count, chance
+    )
     return np.asarray(np.where(held > seats, excess, 0))

@@ -76,7 +76,9 @@ class Calendar:
         runs = (dates_sold > dates_due / 2) & (is_regular | (dates_sold > 1))
         if self.inherited is None:
             return np.asarray(runs)
-        return np.asarray(np.where((dates_sold > 0) | (dates_due < 1), self.inherited | runs, False))
+        return np.asarray(
+            np.where((dates_sold > 0) | (dates_due < 1), self.inherited | runs, False)
+        )
 
     @cached_property
     def ends(self) -> Floats:

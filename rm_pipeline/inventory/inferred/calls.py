@@ -41,7 +41,9 @@ def halts_of(sold: pd.DataFrame, others: Floats) -> Halts:
     alike = others * np.outer(seen, seen)
     due = alike * ratio(own.sum(), alike.sum())
     due_at_stop = due.sum(axis=0) + due.sum(axis=1)
-    visits = pd.DataFrame({"stop": [*sold["origin"], *sold["destination"]], "day": [*sold["day"]] * 2})
+    visits = pd.DataFrame(
+        {"stop": [*sold["origin"], *sold["destination"]], "day": [*sold["day"]] * 2}
+    )
     dates_sold = np.bincount(visits.drop_duplicates()["stop"], minlength=len(own))
     dates = sold["day"].nunique()
     is_rare = (dates >= _LEAST_DATES) & (dates_sold <= max(1, _RARE_DATES * dates))
@@ -87,13 +89,19 @@ class Working:
         minute = _commonest(sold, "call", "minute").reindex(range(len(stops)))
         midnights = (minute.dropna().diff() < -_ZONE_CHANGE).cumsum().reindex(minute.index)
         stated = _commonest(sold.assign(later=sold["day"] - sold["service_day"]), "call", "later")
-        evidence = 0.0 if len(stated) else _dated_by_the_evening(sold, MINUTES_A_DAY * midnights + minute)
-        days_later = stated.reindex(minute.index) if len(stated) else midnights * (evidence <= _LIKELY)
+        evidence = (
+            0.0 if len(stated) else _dated_by_the_evening(sold, MINUTES_A_DAY * midnights + minute)
+        )
+        days_later = (
+            stated.reindex(minute.index) if len(stated) else midnights * (evidence <= _LIKELY)
+        )
         elapsed = MINUTES_A_DAY * np.fmax(midnights, days_later) + minute
         # By call: 1 where the clock has passed midnight and the ticket's date has not.
         lag = (elapsed // MINUTES_A_DAY - days_later).ffill().fillna(0).to_numpy(int)
         elapsed = elapsed.astype(float).interpolate(limit_direction="both")
-        usual_days = (elapsed // MINUTES_A_DAY - lag).fillna(days_later.ffill()).fillna(0).to_numpy(int)
+        usual_days = (
+            (elapsed // MINUTES_A_DAY - lag).fillna(days_later.ffill()).fillna(0).to_numpy(int)
+        )
 
         # A call that is retimed across midnight changes its date, but stays near its usual hour.
         call = sold["call"].to_numpy()
@@ -101,21 +109,32 @@ class Working:
         own_days = np.where(np.isnan(by_clock), usual_days[call], (by_clock - lag[call]).clip(0))
         service_day = sold["service_day"].fillna(sold["day"] - own_days).astype(np.int64)
         in_doubt = _LIKELY < evidence <= _CERTAIN
-        return cls(stops, elapsed.to_numpy(), usual_days, sold.assign(service_day=service_day), in_doubt)
+        return cls(
+            stops, elapsed.to_numpy(), usual_days, sold.assign(service_day=service_day), in_doubt
+        )
 
     def calls_by_weekday(self) -> Bools:
         """(weekdays, calls): all, but where a weekday's runs would surely have sold something."""
         ends = self.sold["call"], pd.Index(self.stops).get_indexer(self.sold["destination"])
-        weekday, count = self.sold["service_day"].to_numpy() % WEEK, self.sold["passengers"].to_numpy()
-        seen = sum(totals((weekday, np.asarray(end)), count, (WEEK, len(self.stops))) for end in ends)
+        weekday, count = (
+            self.sold["service_day"].to_numpy() % WEEK,
+            self.sold["passengers"].to_numpy(),
+        )
+        seen = sum(
+            totals((weekday, np.asarray(end)), count, (WEEK, len(self.stops))) for end in ends
+        )
         due = ratio(np.outer(seen.sum(axis=1), seen.sum(axis=0)), np.sum(seen))
         return np.asarray((seen > 0) | (due < SURELY_SOLD))
 
     def calls_on(self, days: Ints, train: str, halts: Halts) -> list[tuple[Call, ...]]:
         """The calls of the run of each service date."""
-        minutes = [None if np.isnan(m) else int(m) for m in self.elapsed - MINUTES_A_DAY * self.days_later]
+        minutes = [
+            None if np.isnan(m) else int(m) for m in self.elapsed - MINUTES_A_DAY * self.days_later
+        ]
         boards, alights = (each[self.stops].tolist() for each in halts)
-        by_date = zip(self._days_later_on(days).tolist(), self._numbers_on(days, train), strict=True)
+        by_date = zip(
+            self._days_later_on(days).tolist(), self._numbers_on(days, train), strict=True
+        )
         return [
             tuple(map(Call, self.stops.tolist(), days_later, minutes, numbers, boards, alights))
             for days_later, numbers in by_date

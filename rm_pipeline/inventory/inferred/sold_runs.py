@@ -88,7 +88,10 @@ def _services(rows: pd.DataFrame, line: Line, stated: dict[str, Train]) -> Itera
             halts = Halts(halts.boards | is_stated, halts.alights | is_stated)
             stops = _with_former_stops(stops_of[train], stops, sold, geography.precedes[way])
         else:
-            own, stops = replace(own, stops=()), in_order_of_travel(stops, sold, geography.precedes[way])
+            own, stops = (
+                replace(own, stops=()),
+                in_order_of_travel(stops, sold, geography.precedes[way]),
+            )
         if len(stops) > 1:
             yield _Service(train, way, own, halts, Working.of(stops, sold))
 
@@ -154,7 +157,9 @@ def _runs(service: _Service, line: Line, days: range, cutoff: int) -> Iterator[R
     every_call = working.calls_on(dates[runs], service.train, service.halts)
     for day, calls, called in zip(dates[runs].tolist(), every_call, is_called[runs], strict=True):
         if called.sum() > 1:
-            days_later, pattern = _chain(tuple(c for c, is_ in zip(calls, called, strict=True) if is_))
+            days_later, pattern = _chain(
+                tuple(c for c, is_ in zip(calls, called, strict=True) if is_)
+            )
             yield Run(day + days_later, service.train, service.direction, pattern, SALES)
 
 
@@ -162,7 +167,9 @@ def _runs(service: _Service, line: Line, days: range, cutoff: int) -> Iterator[R
 def _chain(calls: tuple[Call, ...]) -> tuple[int, Pattern]:
     """A run that skips its stops before midnight sets out on the next day."""
     later = calls[0].days_later
-    return later, Pattern.chain([call._replace(days_later=call.days_later - later) for call in calls])
+    return later, Pattern.chain(
+        [call._replace(days_later=call.days_later - later) for call in calls]
+    )
 
 
 def _ending_notes(services: Sequence[_Service], cutoff: int) -> Iterator[str]:

@@ -18,7 +18,11 @@ from rm_pipeline.storage.memo import file_state
 def read_line(own: LineSettings, fare_classes: Sequence[str], horizon: int) -> Line:
     """`fare_classes` are the names of the one class that a single number of seats is for."""
     points = read_price_points(own.buckets)
-    feed = _feed(own.timetable, own.routes, tuple(map(file_state, files_of(own.timetable)))) if own.timetable else None
+    feed = (
+        _feed(own.timetable, own.routes, tuple(map(file_state, files_of(own.timetable))))
+        if own.timetable
+        else None
+    )
     spelt = points[["origin", "destination"]].to_numpy().ravel()
     by_class = isinstance(own.seats, dict)
     seats = dict(own.seats) if isinstance(own.seats, dict) else {fare_classes[0]: own.seats}

@@ -101,13 +101,17 @@ def _read(
             rows.append([meant[text] for meant, text in zip(meanings, row, strict=True)])
             for column, text, value in zip(columns, row, rows[-1], strict=True):
                 if isinstance(value, Unreadable):
-                    account.reject(table.line_of(index), f"{column.name} {shown(text)} {value.why}", "")
+                    account.reject(
+                        table.line_of(index), f"{column.name} {shown(text)} {value.why}", ""
+                    )
                 elif value is None and column.required:
                     account.reject(table.line_of(index), f"{column.name} is missing", "")
         if account.rejected:
             raise InputError(account.with_reasons(f"mend {counted(account.rejected, 'fault')}:"))
         if table.encoding_doubt and not all("".join(row).isascii() for row in texts.values()):
-            raise InputError("its text is not UTF-8, and fits several code pages. Save it as UTF-8.")
+            raise InputError(
+                "its text is not UTF-8, and fits several code pages. Save it as UTF-8."
+            )
     return rows
 
 
@@ -147,6 +151,8 @@ def _seats(texts: Counter[str], _: Table) -> Mapping[str, Any]:
         if amount is None or isinstance(amount, Unreadable):
             return amount
         is_count = 0 <= amount <= MOST_SEATS and amount == int(amount)
-        return int(amount) if is_count else Unreadable(f"is no whole number from 0 to {MOST_SEATS:,}")
+        return (
+            int(amount) if is_count else Unreadable(f"is no whole number from 0 to {MOST_SEATS:,}")
+        )
 
     return {text: seats(amount) for text, amount in read_amounts([texts], None, []).items()}

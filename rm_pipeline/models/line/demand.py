@@ -136,7 +136,9 @@ def _persistence(sold: Floats, usual: Floats, factors: Factors) -> float:
     to_come = usual.sum(axis=0).cumsum()
     early = to_come > to_come[-1] / 2
     halfway = factors.shocks_of_runs()
-    halfway.fit(factors.by_run(sold[:, early]), factors.by_run(usual[:, early]), _SWEEPS, learning=False)
+    halfway.fit(
+        factors.by_run(sold[:, early]), factors.by_run(usual[:, early]), _SWEEPS, learning=False
+    )
     due, came = factors.by_run(usual[:, ~early]), factors.by_run(sold[:, ~early])
     surprise, prior = halfway.shocks() - 1, _PERSISTENCE_DOUBT**-2
     weight = surprise / (factors.dispersion + 0.1**2 * due)

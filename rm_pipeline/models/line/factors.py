@@ -82,7 +82,9 @@ class Factors:
         """`afresh` leaves the main terms free. Otherwise they only correct an earlier fit."""
         supply, point = panel.supply, np.arange(len(panel.points))
         band, market = bands(panel.points.starts), supply.market[:, None]
-        day, service, direction = (supply.of_run(n)[:, None] for n in ("day", "service", "direction"))
+        day, service, direction = (
+            supply.of_run(n)[:, None] for n in ("day", "service", "direction")
+        )
         weekday = day % WEEK
         _, first, run = np.unique(supply.run, return_index=True, return_inverse=True)
         pair = pd.factorize(supply.points.pairs[supply.market])[0]

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Floats, group_sums
+from rm_pipeline.common.spreading import Mapper
 from rm_pipeline.models.line.demand import LineModel
 from rm_pipeline.models.line.factors import SHOCKS, Factors
 from rm_pipeline.models.line.neighbours import Neighbours
 from rm_pipeline.models.line.panel import Panel
 from rm_pipeline.models.line.response import Response
-from rm_pipeline.models.line.unconstraining import Charged, Mapper, Week, exposures, weeks_of
+from rm_pipeline.models.line.unconstraining import Charged, Week, exposures, weeks_of
 from rm_pipeline.models.line.usual_week import UsualWeek, usual_week
 
 _ROUNDS, _SWEEPS = 2, 4
@@ -88,9 +89,15 @@ class Forecast:
 def _at_the_usual_position(usual: UsualWeek, week: Week, panel: Panel) -> Floats:
     """Take out what the typical fares did, by tonight's estimate of the response."""
     slot = panel.slots.of_itinerary[week.rows]
-    bookings, position, own = usual.bookings[slot], usual.position[slot], usual.was_fitted[slot, None]
+    bookings, position, own = (
+        usual.bookings[slot],
+        usual.position[slot],
+        usual.was_fitted[slot, None],
+    )
     share = np.exp(week.curve.log_share(week.scale[:, None], panel.points.middles, position))
-    return np.asarray(bookings / share / np.where(own, week.neighbours.pull(bookings * own, position), 1))
+    return np.asarray(
+        bookings / share / np.where(own, week.neighbours.pull(bookings * own, position), 1)
+    )
 
 
 def _lateness(bookings: Floats) -> Floats:

@@ -37,7 +37,9 @@ class Neighbours:
         day = supply.runs["day"].to_numpy()[supply.run[rows]]
         group = pd.factorize(day * len(supply.points.origin) + supply.market[rows])[0]
         by_group = pd.Series(times).groupby(group)
-        headway = ratio((by_group.max() - by_group.min()).to_numpy(), by_group.count().to_numpy() - 1)
+        headway = ratio(
+            (by_group.max() - by_group.min()).to_numpy(), by_group.count().to_numpy() - 1
+        )
 
         order = np.lexsort((times, group))
         earlier = np.concatenate([order[:-step] for step in range(1, _REACH + 1)])

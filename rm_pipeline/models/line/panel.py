@@ -46,7 +46,9 @@ class Panel:
     """By days ahead: the share of the bookings on hand that are cancelled on that day."""
 
     @classmethod
-    def of(cls, supply: Supply, placed: Placed, cutoff: int, tariff_day: int, covered: Ints) -> Self:
+    def of(
+        cls, supply: Supply, placed: Placed, cutoff: int, tariff_day: int, covered: Ints
+    ) -> Self:
         """Positions count from the price points of `tariff_day`.
 
         `covered` has the dates of boarding that the extracts cover. Others are unknown, not empty.
@@ -59,7 +61,9 @@ class Panel:
         seen_days &= np.isin(dates, covered)[:, None]
 
         on_itineraries = rows[rows["journey"] < len(supply.itineraries)]
-        paying = on_itineraries[(on_itineraries["days_ahead"] < horizon) & (on_itineraries["fare"] > 0)]
+        paying = on_itineraries[
+            (on_itineraries["days_ahead"] < horizon) & (on_itineraries["fare"] > 0)
+        ]
         middle = supply.points.middle(tariff_day)
         stands = rows["cancelled_days_ahead"].isna()
         held = np.bincount(rows["journey"], rows["passengers"] * stands, placed.uses.shape[0])
@@ -73,7 +77,9 @@ class Panel:
             sales=_by_day_of_sale(paying, supply, middle),
             on_hand=placed.uses.T @ held,
             scarce=ScarceDays.of(supply, placed, cutoff),
-            revenue=totals((supply.run[paying["journey"]],), takings.to_numpy(), (len(supply.runs),)),
+            revenue=totals(
+                (supply.run[paying["journey"]],), takings.to_numpy(), (len(supply.runs),)
+            ),
             cancellation_hazard=_cancellation_hazard(rows, horizon, cutoff),
         )
 
@@ -117,7 +123,9 @@ class Panel:
     def sold_by_run(self) -> Floats:
         """(runs, points): the passengers of `sales`."""
         cells = self.supply.run[self.sales["itinerary"]], self.points.of_day[self.sales["ahead"]]
-        return totals(cells, self.sales["passengers"].to_numpy(), (len(self.supply.runs), len(self.points)))
+        return totals(
+            cells, self.sales["passengers"].to_numpy(), (len(self.supply.runs), len(self.points))
+        )
 
 
 def _by_day_of_sale(paying: pd.DataFrame, supply: Supply, middle: Floats) -> pd.DataFrame:
@@ -147,7 +155,9 @@ def _log_fares_on_offer(paying: pd.DataFrame, market: Ints, points: PricePoints)
     ladders = np.log(points.fares[distinct // max(len(fares), 1)])
     paid = np.log(fares.to_numpy()[distinct % max(len(fares), 1)])
     paid = paid.clip(ladders[:, 0] - _BEYOND, np.fmax.reduce(ladders, axis=1) + _BEYOND)
-    point_above = np.fmin.reduce(np.where(ladders >= paid[:, None] - ROUNDING, ladders, np.nan), axis=1)
+    point_above = np.fmin.reduce(
+        np.where(ladders >= paid[:, None] - ROUNDING, ladders, np.nan), axis=1
+    )
     is_exact = np.abs(point_above - paid) <= ROUNDING
     if paying["passengers"] @ is_exact[row] <= paying["passengers"].sum() / 2:
         return np.asarray(paid[row])
@@ -163,7 +173,8 @@ def _cancellation_hazard(rows: pd.DataFrame, horizon: int, cutoff: int) -> Float
         return np.asarray(np.bincount(np.minimum(days_ahead, horizon), counts, horizon + 1), float)
 
     booked_by, gone_by = (
-        by_day(days, passengers)[::-1].cumsum()[::-1] for days in (rows["days_ahead"].to_numpy(), last_seen)
+        by_day(days, passengers)[::-1].cumsum()[::-1]
+        for days in (rows["days_ahead"].to_numpy(), last_seen)
     )
     at_risk = booked_by[:-1] - gone_by[1:]
     return ratio(by_day(last_seen, passengers * cancelled.notna().to_numpy())[:-1], at_risk)

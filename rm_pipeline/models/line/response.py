@@ -101,7 +101,9 @@ class Response:
         trials, market = trials[market >= 0], market[market >= 0]
         train = supply.inventory.names.find(trials["train"], supply.trains)
         weekday = trials["weekday"].to_numpy(np.int64) - 1
-        traits = Traits(market, train, weekday, np.append(lateness, 0)[slots.find(train, market, weekday)])
+        traits = Traits(
+            market, train, weekday, np.append(lateness, 0)[slots.find(train, market, weekday)]
+        )
         ahead, sales, expected, relative = (
             trials[name].to_numpy(float)
             for name in ("days_ahead", "sales", "expected", "relative_move")
@@ -196,7 +198,9 @@ class Response:
 
     def _own_terms(self, traits: Traits) -> tuple[Ints, Ints]:
         """The terms of each row's pair of stops and train. The last is for trains that are gone."""
-        train = np.where(traits.train < 0, len(self.mean) - 1, self._first_train_term + traits.train)
+        train = np.where(
+            traits.train < 0, len(self.mean) - 1, self._first_train_term + traits.train
+        )
         return self.pair_term[traits.market], train
 
     def _fixed_part(self, traits: Traits, ahead: Floats | Ints, position: Floats | None) -> Floats:
@@ -209,7 +213,9 @@ class Response:
         columns[:, _CURVATURE] = 0 if position is None else position - usual
         return columns
 
-    def _design(self, traits: Traits, ahead: Floats | Ints, position: Floats | None = None) -> Sparse:
+    def _design(
+        self, traits: Traits, ahead: Floats | Ints, position: Floats | None = None
+    ) -> Sparse:
         """The matrix whose product with the coefficients is each row's log elasticity."""
         one_of = scipy.sparse.eye_array(len(self.mean), format="csr")
         fixed = scipy.sparse.csr_array(self._fixed_part(traits, ahead, position)) @ one_of[:_FIXED]

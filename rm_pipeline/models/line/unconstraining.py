@@ -5,9 +5,9 @@ cell's exposure is the share of its demand at the usual fare that all this let t
 done a week of runs at a time, and each week can go to a worker.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,12 @@ import scipy
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, group_sums, ratio, totals
 from rm_pipeline.common.days import WEEK
+from rm_pipeline.common.spreading import Mapper
 from rm_pipeline.inventory.supply import Span
 from rm_pipeline.models.line.collection_points import CollectionPoints
 from rm_pipeline.models.line.neighbours import Neighbours
 from rm_pipeline.models.line.panel import Panel
 from rm_pipeline.models.line.response import DemandCurve, Response, tents
-
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
-"""Applies a function to tasks and gives the results in order, as `map` does."""
 
 # The fares of one point count this much toward guessing those of the next.
 _FADING = 0.3
@@ -50,7 +48,9 @@ class Charged(NamedTuple):
     def nothing(cls, panel: Panel) -> Self:
         """The operator's own rule throughout."""
         shares, closed, position = (np.zeros(panel.shape, dtype=np.float32) for _ in range(3))
-        return cls(shares, closed, position, np.empty(0, np.int64), np.zeros(len(panel.sales), bool))
+        return cls(
+            shares, closed, position, np.empty(0, np.int64), np.zeros(len(panel.sales), bool)
+        )
 
 
 def usual_position(panel: Panel, charged: Charged) -> Floats:
@@ -116,7 +116,11 @@ class Week:
 
     def exposure(self, demand: Floats) -> Exposure:
         """`demand` is needed to tell how soon a leg filled, and how many went to other trains."""
-        ours, closed, seen = self.charged.open_share, self.charged.closed_share, self.seen_by_date[self.date]
+        ours, closed, seen = (
+            self.charged.open_share,
+            self.charged.closed_share,
+            self.seen_by_date[self.date],
+        )
         theirs, guess = np.maximum(seen - ours - closed, 0), self._guessed_position()
         at_guess, at_ours = (
             np.exp(self.curve.log_share(self.scale[:, None], self.points.middles, position))
@@ -129,7 +133,9 @@ class Week:
         served = willing * np.maximum(1 - missed, 0)
         everyone = willing + closed * at_guess
         spill = self.neighbours.turned_away(demand * everyone, 1 - ratio(served, everyone, 1))
-        return Exposure(self._weighted_sales(guess) * (seen > 0), served * pull, spill, position, offered)
+        return Exposure(
+            self._weighted_sales(guess) * (seen > 0), served * pull, spill, position, offered
+        )
 
     def _cells(self, sales: pd.DataFrame) -> tuple[Ints, Ints]:
         return sales["itinerary"].to_numpy(), self.points.of_day[sales["ahead"]]
@@ -138,12 +144,18 @@ class Week:
         """The usual position, moved by the itinerary's habit and by its run's fares at the time."""
         sales = self.sales[~self.sales["is_ours"]]
         (itinerary, point), count = self._cells(sales), sales["passengers"].to_numpy()
-        gap = sales["position"].to_numpy() - self.curve.usual[sales["ahead"]] - self.habit[itinerary]
+        gap = (
+            sales["position"].to_numpy() - self.curve.usual[sales["ahead"]] - self.habit[itinerary]
+        )
         steps = np.arange(len(self.points))
         near, shape = _FADING ** np.abs(steps[:, None] - steps), (self.run.max() + 1, len(steps))
-        total, weight = (totals((self.run[itinerary], point), v, shape) @ near for v in (count * gap, count))
+        total, weight = (
+            totals((self.run[itinerary], point), v, shape) @ near for v in (count * gap, count)
+        )
         of_run = total / (weight + 0.1)
-        return np.asarray(self.curve.usual[self.points.middles] + self.habit[:, None] + of_run[self.run])
+        return np.asarray(
+            self.curve.usual[self.points.middles] + self.habit[:, None] + of_run[self.run]
+        )
 
     def _weighted_sales(self, guess: Floats) -> Floats:
         cells = itinerary, point = self._cells(self.sales)
@@ -168,7 +180,9 @@ class Week:
         asked = (wanted[cells] * share * had_a_seat)[full.day]
         count, rate = full.taken, np.bincount(full.event, asked, len(full.taken))
         first, second = (scipy.special.gammainc(np.maximum(count, 1) + n, rate) for n in (0, 1))
-        leg_lasted = np.where(first > 1e-200, ratio(count * second, rate * first), count / (count + 1))
+        leg_lasted = np.where(
+            first > 1e-200, ratio(count * second, rate * first), count / (count + 1)
+        )
         lasted = np.ones(len(share))
         np.minimum.at(lasted, full.day, leg_lasted[full.event])
         lasted = np.maximum(lasted, _LEAST_OPEN * full.has_a_sale)
@@ -183,7 +197,9 @@ def weeks_of(panel: Panel, charged: Charged, response: Response) -> list[Week]:
         rows = span.itineraries
         first, last = every_sale["itinerary"].searchsorted([rows.start, rows.stop])
         sales = every_sale.iloc[first:last]
-        own = Charged(*(each[rows] for each in charged[:3]), np.empty(0, np.int64), np.empty(0, bool))
+        own = Charged(
+            *(each[rows] for each in charged[:3]), np.empty(0, np.int64), np.empty(0, bool)
+        )
         weeks.append(
             Week(
                 rows=rows,
@@ -242,7 +258,9 @@ def _full_days(panel: Panel, span: Span, sales: pd.DataFrame, closed_days: Ints)
     days = days[days["filled"]]
     event, itinerary, ahead = panel.scarce.affecting(days)
     key, rows = itinerary * horizon + ahead, span.itineraries
-    closed = closed_days[slice(*closed_days.searchsorted([rows.start * horizon, rows.stop * horizon]))]
+    closed = closed_days[
+        slice(*closed_days.searchsorted([rows.start * horizon, rows.stop * horizon]))
+    ]
     counts = panel.seen_days[panel.date_of[itinerary], ahead] & ~np.isin(key, closed)
     distinct, day = np.unique(key[counts], return_inverse=True)
     return _FullDays(

@@ -63,8 +63,13 @@ def usual_week(rows: pd.DataFrame, panel: Panel, model: LineModel) -> UsualWeek:
 
     by_weekday = np.bincount(fitted.weekday, fitted.bookings.sum(axis=1), WEEK)
     by_weekday = ratio(by_weekday, np.bincount(fitted.weekday, minlength=WEEK), np.nan)
-    for_weekday = np.nan_to_num(by_weekday[slots.weekday] / by_weekday[fitted.weekday[source]], nan=1)
-    position = np.log(rows["fare"].to_numpy().reshape(-1, count)[source]) - panel.middle[slots.market, None]
+    for_weekday = np.nan_to_num(
+        by_weekday[slots.weekday] / by_weekday[fitted.weekday[source]], nan=1
+    )
+    position = (
+        np.log(rows["fare"].to_numpy().reshape(-1, count)[source])
+        - panel.middle[slots.market, None]
+    )
     is_known = source[:, None] >= 0
     return UsualWeek(
         np.where(
@@ -90,7 +95,9 @@ def _lenders(new: Ints, panel: Panel, fitted: _Fitted, own: Ints) -> Ints:
         if (lenders := in_market.get(market)) is None:
             continue
         slot = new[places, None]
-        hours = np.nan_to_num(np.abs((slots.minute[slot] - fitted.minute[lenders] + 720) % 1440 - 720) / 60)
+        hours = np.nan_to_num(
+            np.abs((slots.minute[slot] - fitted.minute[lenders] + 720) % 1440 - 720) / 60
+        )
         is_another = slots.train[slot] != fitted.train[lenders]
         distance = (
             hours
@@ -108,7 +115,10 @@ def _dissimilarity(panel: Panel, fitted: _Fitted) -> Floats:
     shape = max(len(panel.supply.trains), fitted.train.max() + 1), len(panel.middle)
     new, old = (
         1.0 * (totals((train, market), np.ones(len(train)), shape) > 0)
-        for train, market in ((slots.train, slots.market), (fitted.train[known], fitted.market[known]))
+        for train, market in (
+            (slots.train, slots.market),
+            (fitted.train[known], fitted.market[known]),
+        )
     )
     common = new @ old.T
     return 1 - ratio(common, new.sum(axis=1)[:, None] + old.sum(axis=1) - common)

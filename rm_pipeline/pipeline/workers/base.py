@@ -1,6 +1,8 @@
 """What all workers offer, and the plainest of them."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from functools import partial
 from importlib import import_module
 from typing import Protocol, TypeVar
 
@@ -41,3 +43,21 @@ class LocalWorkers:
     ) -> Generator[Result, None, None]:
         """One after another."""
         return (function(item) if multithreaded else call(function, item) for item in items)
+
+
+def in_order(
+    workers: Workers, function: Callable[[Item], Result], items: Sequence[Item]
+) -> Iterator[Result]:
+    """As the built-in `map`, on these workers."""
+    early: dict[int, Result] = {}
+    due = 0
+    with closing(workers.map(partial(_numbered, function), list(enumerate(items)))) as results:
+        for number, result in results:
+            early[number] = result
+            while due in early:
+                yield early.pop(due)
+                due += 1
+
+
+def _numbered(function: Callable[[Item], Result], item: tuple[int, Item]) -> tuple[int, Result]:
+    return item[0], function(item[1])

@@ -7,15 +7,15 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from rm_pipeline.evidence.line.overrides import Override
+from rm_pipeline.evidence.line.standing import NightFile, Standing
+from rm_pipeline.reporting.night.changes import changes
+from rm_pipeline.reporting.night.loads import Loads
 from scipy.stats import binom
 
 from rm_pipeline.common.days import as_date, day_number
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line import results
-from rm_pipeline.evidence.line.overrides import Override
-from rm_pipeline.evidence.line.standing import NightFile, Standing
-from rm_pipeline.reporting.night.changes import changes
-from rm_pipeline.reporting.night.loads import Loads
 from rm_pipeline.simulation.line.market import LineMarket
 from testbed.line_loop import Nights, contest, default_policy, history, line_of, true_demand
 from tests.models.line.plain import DAYS, HORIZON, LINE, panel_of, sales

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from rm_pipeline.models.line.layout import Line
+from rm_pipeline.models.line.sales import placed
 
 from rm_pipeline.common.days import as_dates
 from rm_pipeline.common.frames import stations_frame
 from rm_pipeline.models.line.demand import LineModel, fit_demand
-from rm_pipeline.models.line.layout import Line
 from rm_pipeline.models.line.panel import Panel
-from rm_pipeline.models.line.sales import placed
 from rm_pipeline.models.line.tables import LINE_TRIALS
 
 HORIZON, SEATS, DAYS = 10, 100, np.arange(14_000, 14_084)

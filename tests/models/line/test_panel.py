@@ -6,9 +6,9 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
+from rm_pipeline.models.line.layout import Train
 
 from rm_pipeline.common.days import as_date
-from rm_pipeline.models.line.layout import Train
 from rm_pipeline.models.line.panel import tightest
 from rm_pipeline.simulation.line.market import LineMarket
 from testbed.line_loop import history, line_of, line_sales
