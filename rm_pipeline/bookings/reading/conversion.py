@@ -10,7 +10,7 @@ from rm_pipeline.bookings.reading.columns import COLUMNS, REQUIRED, Field, Kind
 from rm_pipeline.bookings.reading.distinct_values import meaning_sql
 from rm_pipeline.bookings.reading.interpretation import Meanings, key_sql
 from rm_pipeline.bookings.values.amounts import STAND_INS
-from rm_pipeline.bookings.values.dates import FIRST_YEAR, LONGEST_LEAD_DAYS
+from rm_pipeline.bookings.values.dates import LONGEST_LEAD_DAYS
 from rm_pipeline.bookings.values.instants import local_sql
 from rm_pipeline.bookings.values.text import ERROR, Unreadable, name_sql
 from rm_pipeline.common.wording import shown
@@ -128,8 +128,8 @@ class Conversion:
         if not self._settings.timezone or f"{field.name}_zone" not in self._fields:
             return f"{field.name}_read"
         if field.kind is Kind.TIME:
-            written = f"try_strptime(left(replace({field.text}, '-', ''), 8), '%Y%m%d')::DATE"
-            day = f"if(year({written}) >= {FIRST_YEAR}, {written}, departure_date_read)"
+            own_day = f"{field.name}_day_read" if f"{field.name}_day" in self._fields else "NULL"
+            day = f"coalesce({own_day}, departure_date_read)"
         local = local_sql(day, instant, self._settings.timezone)
         return f"if({instant} IS NULL, {field.name}_read, {local}::{field.kind.sql_type})"
 
@@ -148,7 +148,8 @@ def by_meaning(
         unreadable = {text: isinstance(value, Unreadable) for text, value in meant.items()}
         if name in REQUIRED:
             checks.append(Check(field, f"{name}_read IS NULL"))
-        elif any(unreadable.values()):
+        # A time that lacks its `_day` takes the departure's.
+        elif any(unreadable.values()) and not name.endswith("_day"):
             condition = meaning_sql(connection, key, unreadable, "BOOLEAN", "false")
             if name == "cancellation_date" and "cancelled" in fields:
                 condition = f"cancelled AND {condition}"

@@ -59,7 +59,7 @@ def _read_table(member: Member, folder: Path, settings: Settings) -> Reading:
         sample = first_rows(file)
         fields = with_parts(find_fields(settings.extract.columns, table.header), sample)
         file = with_unix_time(file, fields, sample, settings.extract.timezone)
-        fields = with_zones(file, fields, settings.extract)
+        fields = with_zones(file, fields, sample, settings.extract)
         check_zone_columns(file, sample, settings.extract.timezone)
         rows, conversion = _read_plainly(file, fields, settings) or _read_fully(
             file, fields, settings

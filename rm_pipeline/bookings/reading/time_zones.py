@@ -1,18 +1,21 @@
 """Convert every time that has a zone, or else refuse it or warn of it. No zone goes unseen.
 
-Each date and time has a second field, `<name>_zone`, whose text is its clock and zone.
+Each date and time has a second field, `<name>_zone`, whose text is its clock and zone. A time that
+is written with its date has that as `<name>_day`, since the date decides about summer time.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import time
+from itertools import islice
 from typing import NamedTuple
 
 from rm_pipeline.bookings.formats.opening import OpenFile
 from rm_pipeline.bookings.reading.columns import Field, Kind
 from rm_pipeline.bookings.reading.distinct_values import distinct_values
 from rm_pipeline.bookings.reading.first_rows import SAMPLE_ROWS, SET_THE_ZONE, Sample
-from rm_pipeline.bookings.values.instants import Instant, clock_and_zone, zoned_clock_sql
+from rm_pipeline.bookings.values.dates import split_clock
+from rm_pipeline.bookings.values.instants import Instant, clock_and_zone, day_of, zoned_clock_sql
 from rm_pipeline.bookings.values.text import Unreadable, is_blank, plain, tidy, words_of
 from rm_pipeline.bookings.values.times import read_times
 from rm_pipeline.bookings.values.zones import (
@@ -29,6 +32,7 @@ from rm_pipeline.settings.extract import ExtractSettings
 from rm_pipeline.storage.sql import require_zone
 
 _MINUTES_A_DAY = 1440
+_TEXTS_JUDGED = 100  # enough to show how a column is written
 _ZONE_HEADER = re.compile(r"\b(?:time ?zone|tz|tzid|zeitzone|fuseau|(?:utc|gmt) ?offset)\b")
 _RANGE = re.compile(r"(\d\d?:\d\d) ?[-–] ?(\d\d?:\d\d)")
 _WESTERN_OFFSET = re.compile(r"(?:0\d|1[0-2]):00|0[239]:30")
@@ -40,7 +44,7 @@ class _Written(NamedTuple):
 
 
 def with_zones(
-    file: OpenFile, fields: Mapping[str, Field], settings: ExtractSettings
+    file: OpenFile, fields: Mapping[str, Field], sample: Sample, settings: ExtractSettings
 ) -> dict[str, Field]:
     """The fields, and one more for each date and time whose zones have yet to be seen."""
     if zone := settings.timezone:
@@ -52,6 +56,12 @@ def with_zones(
             stated = _stated_zone(file, field, zone)
             clock = zoned_clock_sql(field.text, field.kind is Kind.DATE, every_clock=bool(stated))
             zoned[f"{name}_zone"] = Field(f"{name}_zone", Kind.ZONED_CLOCK, clock, field.positions)
+            if (
+                zone
+                and field.kind is Kind.TIME
+                and _are_instants(sample[field.positions[0]], stated)
+            ):
+                zoned[f"{name}_day"] = Field(f"{name}_day", Kind.DATE, field.text, field.positions)
     if zoned and not zone:
         # Only a warning is at stake. Where the first rows give it, the rest can be read quickly.
         first = f"(FROM {file.table.relation} LIMIT {SAMPLE_ROWS})"
@@ -97,6 +107,12 @@ def check_zone_columns(file: OpenFile, sample: Sample, zone: str | None) -> None
                 f"the column {shown(header)} holds the zones {listed(others, 5)}, and is not "
                 "read. If the times are not on the railway's clock, export each with its zone."
             )
+
+
+def _are_instants(texts: Iterable[str], stated_zone: str) -> bool:
+    """Whether any of the first of these times has both a date and a zone."""
+    dated = (text for text in islice(texts, _TEXTS_JUDGED) if split_clock(text)[1] and day_of(text))
+    return any(stated_zone or clock_and_zone(text)[1] for text in dated)
 
 
 def _holds_a_clock(text: str) -> bool:

@@ -85,7 +85,7 @@ def test_an_upgrade_reads_a_misread_file_again(operator, monkeypatch):
     operator.settings = operator.settings.model_validate({"extract": {"timezone": "Asia/Tokyo"}})
     land(operator, a=table(departure_date=["2009-03-31 20:00 Europe/London"]))
     with monkeypatch.context() as release:
-        release.setattr("rm_pipeline.bookings.reading.extract.with_zones", lambda _, f, z: f)
+        release.setattr("rm_pipeline.bookings.reading.extract.with_zones", lambda _, f, *rest: f)
         release.setattr("rm_pipeline.bookings.archive.catalog.code_version", lambda: "0.1")
         operator.take_in()
         assert list(operator.catalog.months) == ["2009-03"]

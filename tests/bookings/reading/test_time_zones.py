@@ -83,6 +83,14 @@ def test_a_zone_is_found_in_a_date_that_is_wrapped_or_oddly_spaced():
     assert found == [date(2009, 3, 13)] * len(texts)
 
 
+@pytest.mark.parametrize("day", ["2009-11-02", "02-NOV-09", "Nov 2, 2009"])
+def test_a_night_train_arrives_on_the_clock_of_its_own_date(day):
+    arrivals = [f"{day} 01:30 UTC"] * 2 + ["01:30Z"]
+    content = table(departure_date=["2009-11-01"] * 3, arrival_time=arrivals)
+    found = read(content, timezone=NEW_YORK).column("arrival_time")
+    assert found == [time(20, 30), time(20, 30), time(21, 30)]
+
+
 def test_a_time_of_day_is_converted_in_every_spelling():
     texts = [
         "15:05Z",
