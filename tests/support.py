@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import chdir, redirect_stderr, redirect_stdout
+from datetime import date
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,10 +22,12 @@ from rm_pipeline.pipeline.ingest import ingest
 from rm_pipeline.pipeline.location import store_of, with_operations
 from rm_pipeline.pipeline.planning import plan, select_months, select_stations
 from rm_pipeline.pipeline.steps import STEPS, TABLES
+from rm_pipeline.pipeline.steps.night import nightly_offers
 from rm_pipeline.pipeline.workers.base import LocalWorkers
-from rm_pipeline.settings import Settings
+from rm_pipeline.settings import Settings, load_settings
 from rm_pipeline.simulation import Market
 from rm_pipeline.storage.connections import connect
+from rm_pipeline.storage.partitions import Partition
 
 ROOT = Path(__file__).parents[1]
 EXTRACTS = ROOT / "tests" / "data" / "extracts"
@@ -68,6 +71,24 @@ def run_steps(extracts, out, settings=None, months=None, stations=None, until="r
             for made, batch in refresh(freshness, step, partitions, LocalWorkers(), tell):
                 computed.setdefault(made.name, set()).update(batch)
     return computed
+
+
+def price_steps(config, night):
+    """`rm-pipeline reprice` without Dagster. Returns the night's two tables and its warnings."""
+    settings = load_settings(config)
+    store, partition = store_of(settings), Partition.of_night(date.fromisoformat(str(night)))
+    with store.lock():
+        freshness = Freshness(store, settings, ingest(store, settings, LocalWorkers(), print))
+        list(refresh(freshness, nightly_offers, [partition], LocalWorkers(), print))
+    folder = store.files_folder(partition)
+    offers, legs = (read_night_file(folder / name) for name in ("offers.csv", "bid_prices.csv"))
+    warnings = json.loads((folder / "summary.json").read_bytes())["warnings"]
+    return SimpleNamespace(offers=offers, legs=legs, warnings=warnings)
+
+
+def read_night_file(path):
+    names = dict.fromkeys(["train", "origin", "destination", "why_usual", "sold_as"], str)
+    return pd.read_csv(path, dtype=names, parse_dates=["departure_date", "service_date"])
 
 
 def write_extract(path, rows, header=HEADER):

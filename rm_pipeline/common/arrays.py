@@ -5,6 +5,8 @@ import scipy
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Compact = NDArray[np.float32]
+"""For large arrays whose seventh digit does not matter."""
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
@@ -45,3 +47,8 @@ def group_sums(groups: Ints, rows: Floats, count: int) -> Floats:
         (ones, groups, np.arange(len(groups) + 1)), (count, len(groups))
     )
     return np.asarray(adding @ rows)
+
+
+def sums_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    """Each group's sum, for `count` groups at least."""
+    return np.asarray(np.bincount(groups, values, count), dtype=float)

@@ -52,14 +52,14 @@ class Inventory:
             key=lambda run: (run.day, run.direction, run.pattern.calls[0].minute or 0, run.train),
         )
         seats, unused = _seats(runs, line, sales.names, stated)
-        running = seats.any(axis=1)
-        kept = [run for run, is_running in zip(runs, running, strict=True) if is_running]
+        running = np.flatnonzero(seats.any(axis=1)).tolist()
+        kept = [runs[at] for at in running]
         unused = [(train, day) for train, day in unused if sales.cutoff <= day < days.stop]
         return cls(line, sales.names, days, kept, seats[running], notes + _unused_capacity(unused))
 
     def calling_from(self, day: int) -> Self:
         """The runs that have not ended before a day."""
-        kept = np.flatnonzero([run.last_day >= day for run in self.runs])
+        kept = [at for at, run in enumerate(self.runs) if run.last_day >= day]
         return replace(self, runs=[self.runs[at] for at in kept], seats=self.seats[kept])
 
     @cached_property

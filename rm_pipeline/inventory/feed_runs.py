@@ -83,7 +83,8 @@ def _dated_trips(feed: Feed, names: TrainNames, days: range) -> dict[str, list[_
     like = _days_with_the_same_clocks(near, [ZoneInfo(zone) for zone in sorted(zones)])
     found = defaultdict(list)
     for trip in feed.trips:
-        active, direction = feed.dates[trip.calendar], feed.directions[trip.stops]
+        active = feed.dates[trip.calendar]
+        direction = feed.directions[trip.stops]
         timed: dict[int, tuple[int, _Timing]] = {}
         for day in active[(active >= near.start) & (active < near.stop)].tolist():
             if like[day] not in timed:

@@ -148,11 +148,11 @@ class Line:
         counts = np.isfinite(points.fares).sum(axis=1)
         shorter = (np.diff(points.market) == 0) & (2 * counts[1:] <= counts[:-1])
         markets = np.unique(points.market[1:][shorter])
-        ends = (self.geography.stops[end[markets]] for end in (points.origin, points.destination))
+        stops = self.geography.stops
+        trips = stops[points.origin[markets]] + " to " + stops[points.destination[markets]]
         note = (
-            f"In line.buckets, a later valid_from leaves {listed(map(' to '.join, zip(*ends, strict=True)), 5)} "
-            "with half of the price points or fewer. A date's rows replace all earlier ones, so "
-            "repeat those that stay."
+            f"In line.buckets, a later valid_from leaves {listed(trips, 5)} with half of the price "
+            "points or fewer. A date's rows replace all earlier ones, so repeat those that stay."
         )
         return [note] if len(markets) else []
 

@@ -64,7 +64,8 @@ def _longest(supply: Supply) -> int:
 def _itineraries(rows: pd.DataFrame, supply: Supply) -> Ints:
     train = supply.inventory.names.find(rows["train"], supply.trains)
     market = supply.points.markets(rows["origin"].to_numpy(), rows["destination"].to_numpy())
-    day, stated = rows["day"].to_numpy(), rows["service_day"].notna().to_numpy()
+    day = rows["day"].to_numpy()
+    stated = rows["service_day"].notna().to_numpy()
     found = supply.find(train, market, day)
     if stated.any():
         service_day = rows["service_day"].fillna(0).to_numpy(np.int64)
@@ -100,14 +101,17 @@ def _held_by_strays(strays: pd.DataFrame, supply: Supply) -> tuple[Ints, Sparse]
         for day in range(run.day, run.last_day + 1):
             runs_of[run.train, day].append(at)
     first_leg = supply.legs["run"].searchsorted(np.arange(len(supply.dated)))
-    found, uses = np.full(len(strays), -1), scipy.sparse.lil_array((len(strays), len(supply.legs)))
-    for row, (train, day, service_day, *ends) in enumerate(strays[_KEYS].itertuples(index=False)):
+    found = np.full(len(strays), -1)
+    uses = scipy.sparse.lil_array((len(strays), len(supply.legs)))
+    for row, (train, day, service_day, origin, destination) in enumerate(
+        strays[_KEYS].itertuples(index=False)
+    ):
         for at in runs_of.get((train, day), ()):
             run = supply.dated[at]
             legs = np.flatnonzero(
-                _around(run, *ends, supply.line.geography.precedes[run.direction])
+                _around(run, origin, destination, supply.line.geography.precedes[run.direction])
             )
-            if len(legs) and _boards_on(run, legs[0], ends[0], day, service_day):
+            if len(legs) and _boards_on(run, legs[0], origin, day, service_day):
                 found[row], uses[row, first_leg[at] + legs] = at, 1
                 break
     return found, scipy.sparse.csr_array(uses, dtype=np.float32)
@@ -117,10 +121,8 @@ def _around(run: Run, origin: int, destination: int, precedes: Bools) -> Bools:
     """By leg: whether it ends after the origin and begins before the destination."""
     pattern = run.pattern
     begins, ends = pattern.leg_ends
-    after_origin, before_destination = (
-        precedes[origin, pattern.stops],
-        precedes[pattern.stops, destination],
-    )
+    after_origin = precedes[origin, pattern.stops]
+    before_destination = precedes[pattern.stops, destination]
     # The run's own order counts where it calls.
     if (boarding := pattern.stops == origin).any():
         after_origin = pattern.leads_to[boarding].any(axis=0)
@@ -166,9 +168,10 @@ def _require_price_points(strays: pd.DataFrame, supply: Supply) -> None:
     if unpriced:
         sold = strays[pd.MultiIndex.from_frame(strays[["origin", "destination"]]).isin(unpriced)]
         of_class = f" in {supply.fare_class}" * (len(supply.line.seats) > 1)
+        counts = sold["passengers"].astype(int).groupby(_trips(sold, supply)).sum()
         raise InputError(
             f"Trips were sold{of_class} that have no price points: "
-            f"{with_counts(sold['passengers'].astype(int).groupby(_trips(sold, supply)).sum().to_dict())}. "
+            f"{with_counts(counts.to_dict())}. "
             "Add a row to line.buckets for each price point of each trip, in each direction."
         )
 
@@ -188,15 +191,18 @@ def _contradictions(strays: pd.DataFrame, supply: Supply, cutoff: int) -> list[s
     of_class = f" in {supply.fare_class}" * (len(supply.line.seats) > 1)
     remedy = "Rebook them, or mend the timetable: the feed, line.trains or line.capacity."
     cases: Sequence[tuple[pd.Series, str]] = [
-        (coming & no_run, "hold tickets{} for a train that does not run then: {}. " + remedy),
+        (
+            coming & no_run,
+            "{hold} tickets{of_class} for a train that does not run then: {examples}. " + remedy,
+        ),
         (
             coming & ~no_run,
-            "hold tickets{} between stops that their train does not serve: {}. They keep their "
-            "seats, and the trips get no offers. " + remedy,
+            "{hold} tickets{of_class} between stops that their train does not serve: {examples}. "
+            "They keep their seats, and the trips get no offers. " + remedy,
         ),
     ]
     if supply.line.feed:
-        history = "travelled{} on trips that line.timetable lacks, and count for no demand: {}."
+        history = "travelled{of_class} on trips that line.timetable lacks, which are no part of the demand: {examples}."
         cases = [*cases, (~coming, history)]
     notes = []
     for chosen, text in cases:
@@ -204,6 +210,10 @@ def _contradictions(strays: pd.DataFrame, supply: Supply, cutoff: int) -> list[s
             dates = sold["day"].map({day: str(as_date(day)) for day in sold["day"].unique()})
             examples = sold["number"].astype(str) + " on " + dates
             examples += ", " + _trips(sold, supply).to_numpy() if (sold["run"] >= 0).any() else ""
-            passengers = counted(int(sold["passengers"].sum()), "passenger")
-            notes.append(f"{passengers} {text.format(of_class, listed(examples.unique(), 6))}")
+            count = int(sold["passengers"].sum())
+            words = {
+                "hold": "holds" if count == 1 else "hold",
+                "examples": listed(examples.unique(), 6),
+            }
+            notes.append(f"{counted(count, 'passenger')} {text.format(**words, of_class=of_class)}")
     return notes

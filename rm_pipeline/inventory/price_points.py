@@ -72,7 +72,7 @@ class PricePoints:
         return np.where(known, self.market_between[origins, destinations], -1)
 
     def ladders(self, markets: Ints, days: Ints | int) -> Ints:
-        """The ladder in force on each day of sale. A market's first also stands for the days before."""
+        """The ladder in force on each day of sale. A market's first stands for earlier days too."""
         span = -4 * ALWAYS
         latest = np.searchsorted(
             self.market * span + self.valid_from, markets * span + days, "right"

@@ -82,7 +82,7 @@ class Pattern:
     def rides(self) -> Ints:
         """(2, rides): the calls at which a passenger may board and then alight.
 
-        A train that passes a stop twice offers each origin and destination once, by the shortest way.
+        A train that passes a stop twice offers each pair of stops once, by the shortest way.
         """
         boards, alights = np.array([(call.boards, call.alights) for call in self.calls]).T
         elsewhere = self.stops[:, None] != self.stops

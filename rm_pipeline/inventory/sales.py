@@ -40,10 +40,8 @@ def sales_as_of(line_sales: pd.DataFrame, line: Line, cutoff: int) -> Sales:
 
     day = day_numbers(sold["departure_date"])
     # A cancellation without a date is known at once, since the extract already shows it.
-    cancelled, soonest = (
-        sold["cancelled_days_ahead"].to_numpy(float, na_value=np.nan),
-        day - cutoff + 1,
-    )
+    cancelled = sold["cancelled_days_ahead"].to_numpy(float, na_value=np.nan)
+    soonest = day - cutoff + 1
     cancelled = np.where(sold["undated"], np.maximum(cancelled, soonest), cancelled)
     service_date = pd.to_datetime(sold["service_date"])
     spelt = sold["train"].astype("category")

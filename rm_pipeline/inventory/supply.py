@@ -70,7 +70,8 @@ class Supply:
         runs["service"] = pd.factorize(2 * runs["train"] + runs["direction"], sort=True)[0]
         runs["limit"] = np.floor(runs["seats"] * (1 + line.overbooking) + 1e-9).astype(np.int64)
 
-        patterns, pattern_of = inventory.patterns[0], inventory.patterns[1][seats > 0]
+        patterns = inventory.patterns[0]
+        pattern_of = inventory.patterns[1][seats > 0]
         points = line.price_points[fare_class]
         legs = for_each_run(runs["day"], pattern_of, [_legs(each) for each in patterns])
         rides = [_rides(each, points) for each in patterns]
@@ -142,7 +143,8 @@ class Supply:
     def span(self, first_day: int, last_day: int) -> Span:
         """The rows of the runs that set out on these days."""
         runs = self.runs["day"].searchsorted([first_day, last_day + 1])
-        legs, itineraries = self.legs["run"].searchsorted(runs), self.run.searchsorted(runs)
+        legs = self.legs["run"].searchsorted(runs)
+        itineraries = self.run.searchsorted(runs)
         return Span(*(slice(int(start), int(stop)) for start, stop in (runs, legs, itineraries)))
 
     def spans(self, days: int, first_day: int | None = None) -> Iterator[Span]:
@@ -152,7 +154,7 @@ class Supply:
             yield self.span(max(start, dates.min()), start + days - 1)
 
     def find(self, train: Ints, market: Ints, day: Ints, service_day: Ints | None = None) -> Ints:
-        """Each row's itinerary, or -1. It goes by the service date if given, and else by boarding."""
+        """Each row's itinerary, or -1: by the service date if given, and else by boarding."""
         finder = self._by_boarding if service_day is None else self._by_service_date
         found = finder(self._key(train, market, day if service_day is None else service_day))
         return np.where((train >= 0) & (market >= 0), found, -1)

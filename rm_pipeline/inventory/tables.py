@@ -60,7 +60,8 @@ def run_rows(inventory: Inventory) -> pd.DataFrame:
 
 def call_rows(inventory: Inventory) -> pd.DataFrame:
     """`CALLS`."""
-    (patterns, pattern_of), runs = inventory.patterns, _named_runs(inventory)
+    (patterns, pattern_of) = inventory.patterns
+    runs = _named_runs(inventory)
     if not patterns:
         return pd.DataFrame(columns=CALLS.names)
     calls = for_each_run(runs["day"], pattern_of, [_calls(each) for each in patterns])
@@ -77,7 +78,8 @@ def price_point_rows(line: Line) -> pd.DataFrame:
     """`PRICE_POINTS`."""
     parts, stops = [], line.geography.stops
     for name, points in line.price_points.items():
-        ladder, is_last = points.rows["ladder"].to_numpy(), np.diff(points.market, append=-1) != 0
+        ladder = points.rows["ladder"].to_numpy()
+        is_last = np.diff(points.market, append=-1) != 0
         valid_to = as_dates(np.where(is_last, 0, np.roll(points.valid_from, -1) - 1))
         is_dated = points.valid_from != ALWAYS
         parts.append(
@@ -105,7 +107,8 @@ def _named_runs(inventory: Inventory) -> pd.DataFrame:
 
 def _calls(pattern: Pattern) -> pd.DataFrame:
     rows = pd.DataFrame(pattern.calls).astype({"minute": float})
-    goes_on, came = pattern.leads_to.any(axis=1), pattern.leads_to.any(axis=0)
+    goes_on = pattern.leads_to.any(axis=1)
+    came = pattern.leads_to.any(axis=0)
     return rows.assign(
         sequence=rows.index + 1, boards=rows["boards"] & goes_on, alights=rows["alights"] & came
     )

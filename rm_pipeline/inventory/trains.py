@@ -45,7 +45,7 @@ class TrainNames:
         spellings: dict[str, list[str]] = defaultdict(list)
         for name in dict.fromkeys([*sorted(in_feed), *fullest_first, *in_settings]):
             spellings[without_padding(name)].append(name)
-        numbers = {}
+        numbers: dict[str, str] = {}
         for bare, names in spellings.items():
             kept_apart = [name for name in names if name in (in_feed or in_settings)]
             numbers |= dict.fromkeys([bare, *names], names[0])

@@ -1,4 +1,4 @@
-"""One step's work on some stations of a month, or on a night: what it may read, and where it writes."""
+"""One step's work on some stations of a month, or on a night: what it reads and writes."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence

@@ -33,7 +33,7 @@ class Stood(NamedTuple):
 def publish_night(
     store: Store, catalog: Catalog, night: str, folder: Path, made_from: Mapping[str, Any]
 ) -> None:
-    """Keep a night's files with the archive's latest sale, which tells a replay from the real night."""
+    """Keep a night's files with the archive's latest sale, which tells a replay from the night."""
     last_sale = max(record.last_reservation for record in catalog.months.values())
     record = {"departures": [night[:7]] * 2, "sales_seen": {_ALL: last_sale.isoformat()}}
     place = published.nightly(date.fromisoformat(night))

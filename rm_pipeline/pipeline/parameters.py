@@ -106,8 +106,8 @@ def line_settings(settings: Settings) -> LineSettings:
     """The `[line]` table, which must be there."""
     if settings.line is None:
         raise InputError(
-            "The configuration has no [line] table. Give it stops or a timetable, seats and buckets, as in "
-            "docs/line.md."
+            "The configuration has no [line] table. Give it stops or a timetable, seats and "
+            "buckets, as in docs/line.md, or let `rm-pipeline init --line` write one."
         )
     return settings.line
 

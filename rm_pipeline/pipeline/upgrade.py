@@ -61,7 +61,7 @@ def _remove_the_stations_copies(store: Store) -> None:
 
 def _store_the_nights_as_tables(store: Store) -> None:
     """Format 2 had a night's offers and bid prices only as files."""
-    provenance = {
+    provenance: dict[str, object] = {
         "fingerprint": "format 2",
         "code_version": "a release of format 2",
         "input_files": [],
@@ -83,7 +83,7 @@ def _store_the_nights_as_tables(store: Store) -> None:
                 read_table(file.read_bytes(), schema),
             )
         except (ValueError, pa.ArrowException):
-            continue  # Somebody edited it. It stays as it is, and its night shows as not materialised.
+            continue  # Somebody edited it. It stays, and its night has no table until a replay.
         with store.staging() as staging:
             write_frame(staged := staging / "data.parquet", rows, schema, json.dumps(provenance))
             flush(staged)

@@ -251,7 +251,7 @@ def test_run_fits_the_line_beside_the_papers_method(played, folder):
     assert set(demand.station) == set(demand.origin) == set(MARKET.stops)
     sold = table(folder / "out", "line_sales").query("month == '2009-01' and days_ahead < 31")
     assert demand.bookings.sum() * 31 / 7 == pytest.approx(sold.passengers.sum(), rel=0.1)
-    assert table(folder / "out", "line_trials").sales.sum() > 50
+    assert pd.read_parquet(folder / "out/line_trials").sales.sum() > 50
     status = cli("status", "--out", folder / "out").stdout
     assert "stale" not in status and f"the last {SECOND}" in status
     edit(folder / "buckets.csv", "fare\n", "fare\nWAS,NYP,999\n")

@@ -17,7 +17,7 @@ from rm_pipeline.storage.parquet import read_frame
 from rm_pipeline.storage.partitions import Partition, station_key
 from rm_pipeline.storage.published import offers
 from rm_pipeline.storage.store import FORMAT_VERSION, Store
-from tests.support import ROOT, cli, run_steps, summary, table, write_extract
+from tests.support import ROOT, cli, price_steps, run_steps, summary, table, write_extract
 
 RELEASED = ROOT / "tests" / "data" / "format-1"
 INTERNAL = {
@@ -183,3 +183,22 @@ def test_a_stored_folder_of_format_2_opens_whole_and_prices_its_line_again(tmp_p
         assert (out / path.relative_to(released)).read_bytes() == path.read_bytes()
     assert summary(out, "nightly/2009-02-02")["changed"] is not None
     assert_columns_are_kept(released, out, "2009-01")
+
+
+def test_a_folder_of_format_2_prices_its_next_night_and_keeps_its_control_group(tmp_path):
+    """Its extracts are archived. With no control group asked for, only the open sale has one."""
+    out = shutil.copytree(RELEASED.with_name("format-2"), tmp_path / "out")
+    with (out / "line.toml").open("a") as file:
+        file.write("\n[loop]\ncontrol_pct = 0\n[operations]\nout = '.'\n")
+    offers = price_steps(out / "line.toml", "2009-02-03").offers
+    control = offers[offers.why_usual == "control"]
+    assert set(control.departure_date.astype(str)) == {"2009-02-04"}
+    assert list(control.control_pct) == [25, 25] and offers.fare.count()
+
+    assert json.loads((out / "format.json").read_bytes()) == {"format_version": 3}
+    assert not (out / "line_posted").exists()
+    assert [path.name for path in out.glob("line_model/*/*")] == ["data.parquet"]
+    stored = pd.read_parquet(out / "nightly_offers").query("night == '2009-02-02'")
+    released = pd.read_csv(out / "reports/nightly/2009-02-02/offers.csv")
+    assert stored.fare.tolist() == pytest.approx(released.fare.tolist(), nan_ok=True)
+    assert stored.train.tolist() == released.train.astype(str).tolist()

@@ -28,7 +28,9 @@ def changes(
     )
     rows = rows.assign(way=np.select([(now < 0) | (was < 0), now > was], ["other", "up"], "down"))
     rows = rows[now != was]
-    panel, response, itinerary = forecast.panel, forecast.response, rows.index.to_numpy()
+    panel = forecast.panel
+    response = forecast.response
+    itinerary = rows.index.to_numpy()
     market = panel.supply.market[itinerary]
     fares = panel.supply.points.on(panel.cutoff)[market]
     old_best = rows["best_fare_was"].fillna(np.inf).to_numpy()

@@ -23,14 +23,10 @@ def oversold(panel: Panel) -> list[str]:
 
     A run that `line.capacity` has shortened is oversold on purpose, and so says nothing of that.
     """
-    supply, runs = (
-        panel.supply,
-        panel.supply.runs.assign(held=panel.supply.highest_by_run(panel.on_hand)),
-    )
-    names, of_class = (
-        supply.inventory.names,
-        f" in {supply.fare_class}" * (len(supply.line.seats) > 1),
-    )
+    supply = panel.supply
+    runs = panel.supply.runs.assign(held=panel.supply.highest_by_run(panel.on_hand))
+    names = supply.inventory.names
+    of_class = f" in {supply.fare_class}" * (len(supply.line.seats) > 1)
     dated = {(names.train(row.train), row.day) for row in supply.line.capacity}
     is_over = runs["held"] > runs["limit"]
     unexplained = runs[is_over & ~np.array([(run.train, run.day) in dated for run in supply.dated])]

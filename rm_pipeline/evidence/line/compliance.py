@@ -38,7 +38,7 @@ class Posted(NamedTuple):
 
     def take(self, rows: Bools) -> "Posted":
         """Some of them."""
-        return Posted(*(each[rows] for each in self))
+        return Posted._make(each[rows] for each in self)
 
 
 class _File(NamedTuple):
@@ -89,7 +89,8 @@ class Compliance:
         fare, other = np.full((2, len(sales)), np.nan)
         was_offered = np.zeros(shape, dtype=bool)
         for day, _, posted, rows, places in _days_of_sale(files, panel):
-            fare[rows], other[rows] = posted.fare[places], posted.other_fare[places]
+            fare[rows] = posted.fare[places]
+            other[rows] = posted.other_fare[places]
             was_offered[service[posted.itinerary], day - first_night] = True
 
         itinerary = sales["itinerary"].to_numpy()
@@ -123,12 +124,13 @@ class Compliance:
             yield DayInForce(day, priced_on, posted.take(kept), ahead[kept], sold[kept])
 
     def charged(self) -> Charged:
-        """The offers in force, summed by cell. One that we closed and that still sold was not ours."""
+        """The offers in force, summed by cell. A closed one that still sold was not ours."""
         panel, found = self.panel, Charged.nothing(self.panel)
         closed_days = [found.closed_days]
         for _, _, offers, ahead, sold in self.days_in_force():
             itinerary = offers.itinerary.astype(np.int64)
-            cells, share = (itinerary, panel.points.of_day[ahead]), panel.day_shares[ahead]
+            cells = (itinerary, panel.points.of_day[ahead])
+            share = panel.day_shares[ahead]
             is_open = np.isfinite(offers.fare)
             is_closed = ~is_open & (sold == 0)
             position = np.log(offers.fare) - panel.middle[panel.supply.market[itinerary]]
@@ -218,7 +220,8 @@ def _days_of_sale(
 
     The last array has those sales' places among the offers.
     """
-    itinerary, boarding = panel.sales["itinerary"].to_numpy(), panel.supply.day
+    itinerary = panel.sales["itinerary"].to_numpy()
+    boarding = panel.supply.day
     sale_day = boarding[itinerary] - panel.sales["ahead"]
     sales_of_day = sale_day.groupby(sale_day).indices
     for file in files:
@@ -241,7 +244,8 @@ def _votes(panel: Panel, fare: Floats, other: Floats, night: Ints) -> Floats:
     paid = sales["position"].to_numpy() + panel.middle[panel.supply.market[sales["itinerary"]]]
     gap = paid[is_ours] - np.log(fare[is_ours])
     gap -= np.median(gap) if len(gap) else 0
-    opposite, night = np.log(other[is_ours] / fare[is_ours]), night[is_ours]
+    opposite = np.log(other[is_ours] / fare[is_ours])
+    night = night[is_ours]
     drawn = ~np.isnan(opposite)
     agrees = np.where(drawn, np.abs(gap) < np.abs(gap - opposite), np.abs(gap) < ROUNDING)
     counts = drawn | ~np.isin(night, night[drawn])

@@ -35,7 +35,8 @@ def kept_usual(
     design: LoopDesign,
 ) -> KeptUsual:
     """`sums` and `gain` are the last month's. `drawn` has the lots of the offers that stand."""
-    names, days = inventory.line.geography.directions, np.array(inventory.days)
+    names = inventory.line.geography.directions
+    days = np.array(inventory.days)
     chance = np.full((2, len(days)), control_chance(sums, design, _MOST_CONTROL))
     is_control = control_lots(design.seed, names, days) < chance
     if drawn := list(drawn):

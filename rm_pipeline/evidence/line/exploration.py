@@ -63,7 +63,8 @@ def explore(
 
     day, market = supply.of_run("day")[itinerary], supply.market[itinerary]
     lot = pd.factorize(day * len(supply.points.origin) + market)[0]
-    cost, worth = np.bincount(lot, regret) / 2, np.bincount(lot, plausible) / 2
+    cost = np.bincount(lot, regret) / 2
+    worth = np.bincount(lot, plausible) / 2
     order = np.argsort(ratio(cost, worth, np.inf), kind="stable")
     spent = np.empty(len(cost))
     spent[order] = cost[order].cumsum()

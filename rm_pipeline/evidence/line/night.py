@@ -101,7 +101,8 @@ def _by_service_date(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 def nights_window(as_of: date, horizon: int, memory: float = np.inf) -> Window:
     """This month's runs, the last weeks', and those on sale with all of their later boarders."""
-    today, first_of_month = day_number(as_of), day_number(as_of.replace(day=1))
+    today = day_number(as_of)
+    first_of_month = day_number(as_of.replace(day=1))
     days = range(min(today - RECENT_DAYS, first_of_month), today + horizon)
     return Window(days, today, days[-1] + LONGEST_RUN_DAYS, first_of_month, memory)
 
@@ -176,7 +177,7 @@ def _classes_on_sale(found: Panels, fitted: Fitted, today: int) -> tuple[list[Pa
 def _forecast(
     compliance: Compliance, fitted: Fitted, policy: NightPolicy, spread: Mapper
 ) -> Forecast:
-    """The response rests on the fitted months' trials, and on those of this month's runs and later."""
+    """The response rests on the fitted months' trials, and on those of the runs since."""
     panel, today = compliance.panel, as_date(compliance.panel.cutoff)
     week, model, earlier = (
         table[table["fare_class"] == panel.supply.fare_class] for table in fitted[:3]

@@ -1,4 +1,4 @@
-"""The rows of `offers.csv`: each itinerary's best point over its bid price, or the one a lot chose."""
+"""The rows of `offers.csv`: each itinerary's best point over its bid price, or a lot's."""
 
 import numpy as np
 import pandas as pd
@@ -37,10 +37,8 @@ def offer_rows(
     panel, supply = forecast.panel, forecast.panel.supply
     rows = np.flatnonzero(supply.on_sale(panel.cutoff))
     choice, why = choice[rows], why[rows]
-    fares, sales = (
-        np.nan_to_num(supply.points.on(panel.cutoff))[supply.market[rows]],
-        values.today[rows],
-    )
+    fares = np.nan_to_num(supply.points.on(panel.cutoff))[supply.market[rows]]
+    sales = values.today[rows]
     cost = (supply.uses @ values.bid_prices)[rows]
     margins = sales * (fares - cost[:, None])
     best = np.where(choice >= 0, choice, margins.argmax(axis=1))
@@ -83,7 +81,7 @@ def _on_all(values: Floats, rows: Ints, forecast: Forecast) -> Floats:
 
 
 def _relative_moves(forecast: Forecast, rows: Ints, expected: Floats, move: Floats) -> Floats:
-    """How far each lot moved its fare against the trains near it, in whole moves. NaN with no lot."""
+    """How far each lot moved its fare against the trains near it, in whole moves, or NaN."""
     size, change = (_on_all(each, rows, forecast) for each in (expected, move))
     against = forecast.neighbours(slice(None)).against(size, change)[rows]
     return (against / np.where(move == 0, np.nan, move)).round(2) + 0.0

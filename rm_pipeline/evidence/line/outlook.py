@@ -33,7 +33,9 @@ def outlook_of(
     forecast: Forecast, values: SeatValues, offers: pd.DataFrame, without_sales: Bools
 ) -> Outlook:
     """`offers` have the itineraries as their index, and `without_sales` is by run."""
-    panel, supply, runs = forecast.panel, forecast.panel.supply, forecast.panel.supply.runs
+    panel = forecast.panel
+    supply = forecast.panel.supply
+    runs = forecast.panel.supply.runs
 
     def offers_by_run(chosen: pd.Series) -> Floats:
         return np.asarray(np.bincount(supply.run[offers.index], chosen, len(runs)))

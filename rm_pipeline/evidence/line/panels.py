@@ -55,8 +55,8 @@ def panels_of(line_sales: pd.DataFrame, line: Line, window: Window) -> Panels:
     departed = sales.rows["day"][sales.rows["day"] < window.cutoff].unique()
     covered = np.append(departed, np.arange(window.cutoff, window.last_departure + 1))
     by_class, notes = {}, [*line.notes, *sales.notes, *inventory.notes]
-    for name, has_runs in zip(line.seats, inventory.seats.any(axis=0), strict=True):
-        if has_runs:
+    for name, seats in zip(line.seats, inventory.seats.T, strict=True):
+        if seats.any():
             placed = place(sales, supply := Supply.of(inventory, name), window.days)
             notes += placed.notes
             if len(supply.itineraries):

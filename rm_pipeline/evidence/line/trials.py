@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Floats, ratio
+from rm_pipeline.common.arrays import Floats, ratio, sums_by
 from rm_pipeline.evidence.line.compliance import Compliance
 from rm_pipeline.models.line.collection_points import bands
 from rm_pipeline.models.line.panel import Panel
@@ -23,7 +23,8 @@ def trials_of(compliance: Compliance, first_day: int) -> pd.DataFrame:
     panel, supply = compliance.panel, compliance.panel.supply
     short = panel.scarce.rows[panel.scarce.rows["began_short"]]
     short_on, curve = short.groupby("day").indices, _booking_curve(panel)
-    is_recent, days = supply.of_run("day") >= first_day, np.arange(panel.points.horizon)
+    is_recent = supply.of_run("day") >= first_day
+    days = np.arange(panel.points.horizon)
     band = bands(days)
     # One lot holds for a market's whole sale on a date, so that is the unit of chance.
     lot, lots = pd.factorize(supply.of_run("day") * len(panel.middle) + supply.market)
@@ -57,7 +58,7 @@ def trials_of(compliance: Compliance, first_day: int) -> pd.DataFrame:
 
     rows = _added_up(parts).astype(float)
     rows[_COUNTS] /= max((surprise**2).sum() / max(rows["sales"].sum(), 1), 1)
-    band_middles = ratio(np.bincount(band, days), np.bincount(band))
+    band_middles = ratio(sums_by(band, days.astype(float)), np.bincount(band))
     return panel.slots.names(rows.pop("slot").to_numpy(np.int64)).assign(
         days_ahead=band_middles[rows.pop("band").to_numpy(np.int64)],
         **rows.round({"fare": 2, "other_fare": 2}),

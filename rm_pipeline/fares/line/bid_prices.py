@@ -2,9 +2,10 @@
 
 A passenger who moves to another train is not lost, so each run is solved on the demand curve of
 all of them together. Its level is what it will have once passengers have moved, which a fluid model
-of the whole date settles first. A run whose seats cannot bind is not solved: they are worth nothing.
+of the whole date settles first. A run whose seats cannot bind is not solved at all.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,12 @@ class Curves(NamedTuple):
     seats_left: Ints
     bid_price: Floats
 
+    @classmethod
+    def joined(cls, parts: Sequence["Curves"]) -> "Curves":
+        """One after another."""
+        none = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.float32)
+        return cls._make(map(np.concatenate, zip(none, *parts, strict=True)))
+
 
 class Valued(NamedTuple):
     """One date's runs."""
@@ -47,15 +54,13 @@ def value_date(date: OpenDate) -> Valued:
 
 def value_seats(sale: Sale) -> Valued:
     """A leg with no seat left has the highest fare of its run as its price."""
-    stock, demand = sale.stock, sale.demand * _after_moving(sale)[..., None]
+    stock = sale.stock
+    demand = sale.demand * _after_moving(sale)[..., None]
     best = (demand * stock.fares[:, None]).argmax(axis=2)[..., None]
     can_sell = stock.uses @ (stock.seats == 0) == 0
     load = stock.uses.T @ (np.take_along_axis(demand, best, 2).sum(axis=(1, 2)) * can_sell)
     needs_solving = may_fill(stock.seats, load) | (stock.seats == 0)
-    prices, curves = (
-        np.zeros(len(load)),
-        [Curves(*np.empty((2, 0), np.int32), np.empty(0, np.float32))],
-    )
+    prices, curves = np.zeros(len(load)), []
     for run in np.intersect1d(stock.leg_run[needs_solving], stock.run):
         rows, legs = (
             slice(*each.searchsorted([run, run + 1])) for each in (stock.run, stock.leg_run)
@@ -69,9 +74,7 @@ def value_seats(sale: Sale) -> Valued:
         by_seats, load[legs] = solved.bid_prices[0], solved.load[0]
         prices[legs] = by_seats[np.arange(len(by_seats)), stock.seats[legs]]
         curves.append(_curves(stock, legs, by_seats.round(2)))
-    return Valued(
-        prices, load, demand[:, 0], Curves(*map(np.concatenate, zip(*curves, strict=True)))
-    )
+    return Valued(prices, load, demand[:, 0], Curves.joined(curves))
 
 
 def _curves(stock: Stock, legs: slice, by_seats: Floats) -> Curves:
@@ -90,7 +93,9 @@ def _curves(stock: Stock, legs: slice, by_seats: Floats) -> Curves:
 
 def _after_moving(sale: Sale) -> Floats:
     """(itineraries, periods): the factor on demand, with legs priced to just fill."""
-    stock, neighbours, fares = sale.stock, sale.neighbours, sale.stock.fares[:, None]
+    stock = sale.stock
+    neighbours = sale.neighbours
+    fares = sale.stock.fares[:, None]
     if not neighbours.others.nnz:
         return np.ones(sale.demand.shape[:2])
     highest = np.log(np.maximum(fares.max(axis=2), 1e-9))

@@ -84,12 +84,14 @@ class OpenDate:
     scale: Floats
     curve: DemandCurve
     travelling: Floats
-    """By days ahead: the share of its point's bookings that are made on that day and will travel."""
+    """By days ahead: the share of its point's bookings that are made then, and will travel."""
 
     @classmethod
     def of(cls, forecast: Forecast, span: Span, choice: Ints) -> Self:
         """`choice` is for all of the supply's itineraries."""
-        panel, rows, hazard = forecast.panel, span.itineraries, forecast.model.cancellation_hazard
+        panel = forecast.panel
+        rows = span.itineraries
+        hazard = forecast.model.cancellation_hazard
         return cls(
             stock=Stock.of(panel.supply, span, panel.on_hand[span.legs], hazard, panel.cutoff),
             neighbours=forecast.neighbours(rows),
@@ -104,7 +106,8 @@ class OpenDate:
 
     def sale(self) -> Sale:
         """Its periods are today, and then the bands of the days that are left."""
-        points, itinerary = CollectionPoints(len(self.travelling)), np.arange(len(self.ahead))
+        points = CollectionPoints(len(self.travelling))
+        itinerary = np.arange(len(self.ahead))
         today = self.ahead.clip(0, points.horizon - 1)
         due_today = self.demand[itinerary, points.of_day[today]] * self.travelling[today]
         due_today *= self.ahead == today

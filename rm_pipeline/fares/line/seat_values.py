@@ -29,18 +29,17 @@ class SeatValues:
     @classmethod
     def of(cls, forecast: Forecast, choice: Ints, spread: Mapper = map) -> Self:
         """`choice` is as overrides give it. `spread` shares the service dates among workers."""
-        panel, supply, hazard = (
-            forecast.panel,
-            forecast.panel.supply,
-            forecast.model.cancellation_hazard,
-        )
+        panel = forecast.panel
+        supply = forecast.panel.supply
+        hazard = forecast.model.cancellation_hazard
         first_day = supply.of_run("day")[supply.day >= panel.cutoff].min(initial=panel.cutoff)
         # The furthest dates take longest, so they go first.
         spans = [s for s in supply.spans(1, first_day) if s.itineraries.stop > s.itineraries.start][
             ::-1
         ]
         prices, further = np.zeros((2, len(supply.legs)))
-        today, curves = np.zeros((len(choice), supply.points.fares.shape[1])), []
+        today = np.zeros((len(choice), supply.points.fares.shape[1]))
+        curves = []
         dates = [OpenDate.of(forecast, span, choice) for span in spans]
         for span, valued in zip(spans, spread(value_date, dates), strict=True):
             prices[span.legs], further[span.legs] = valued.bid_prices, valued.load
@@ -49,12 +48,13 @@ class SeatValues:
         today /= np.maximum(survival(hazard, supply.day - panel.cutoff), 1e-9)[:, None]
         staying = survival(hazard, supply.legs["day"].to_numpy() - panel.cutoff)
         load = panel.on_hand * staying + further
-        every_curve = Curves(*map(np.concatenate, zip(*curves[::-1], strict=True)))
+        every_curve = Curves.joined(curves[::-1])
         return cls(prices, load, _denied(forecast, load, staying), today, every_curve)
 
 
 def _denied(forecast: Forecast, load: Floats, staying: Floats) -> Floats:
-    panel, comes = forecast.panel, 1 - forecast.model.cancellation_hazard[0]
+    panel = forecast.panel
+    comes = 1 - forecast.model.cancellation_hazard[0]
     seats, limit = (panel.supply.of_legs_run(name) for name in ("seats", "limit"))
     on_the_day = np.minimum(np.round(load / max(comes, 1e-9)), np.maximum(limit, panel.on_hand))
     # What is already oversold has all of its sale's cancellations to come.

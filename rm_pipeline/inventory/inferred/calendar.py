@@ -100,7 +100,7 @@ class Calendar:
         return replace(self, inherited=other.week)
 
     def runs(self) -> Bools:
-        """By date. One that has passed needs a sale, unless chance could well have left it empty."""
+        """By date. One that has passed needs a sale, unless chance may have left it empty."""
         weekday = self.days % WEEK
         in_week = self.week[weekday] & (self.days >= self.first_day)
         usually = in_week & (self.days <= self.ends[weekday])

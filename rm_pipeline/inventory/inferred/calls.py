@@ -63,7 +63,7 @@ def passengers_between(sold: pd.DataFrame, stop_count: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Working:
-    """A service's working: its calls, and what its sales show of their times and numbers on each date."""
+    """A service's working: its calls, with their times and numbers on each date."""
 
     stops: Ints
     """In the order of travel."""
@@ -74,17 +74,18 @@ class Working:
     sold: pd.DataFrame
     """The sales between two of the calls, with `call` and with `service_day` filled in."""
     dating_in_doubt: bool = False
-    """Whether its tickets after midnight seem to carry the evening's date, but not beyond doubt."""
+    """Whether tickets after midnight seem to carry the evening's date, but not beyond doubt."""
 
     @classmethod
     def of(cls, stops: Ints, sold: pd.DataFrame) -> Self:
-        """A ticket carries the date of boarding, so those after midnight go to the day before's run.
+        """A ticket has the date of boarding, so after midnight it is for the day before's run.
 
         Some railways date the small hours by the evening before. `service_date` settles that, and
         without it the sales may show it.
         """
         place = pd.Index(stops)
-        first, last = place.get_indexer(sold["origin"]), place.get_indexer(sold["destination"])
+        first = place.get_indexer(sold["origin"])
+        last = place.get_indexer(sold["destination"])
         sold = sold.assign(call=first)[(first >= 0) & (first < last)]
         minute = _commonest(sold, "call", "minute").reindex(range(len(stops)))
         midnights = (minute.dropna().diff() < -_ZONE_CHANGE).cumsum().reindex(minute.index)
@@ -115,15 +116,14 @@ class Working:
 
     def calls_by_weekday(self) -> Bools:
         """(weekdays, calls): all, but where a weekday's runs would surely have sold something."""
-        ends = self.sold["call"], pd.Index(self.stops).get_indexer(self.sold["destination"])
-        weekday, count = (
-            self.sold["service_day"].to_numpy() % WEEK,
-            self.sold["passengers"].to_numpy(),
+        weekday = self.sold["service_day"].to_numpy() % WEEK
+        shape = (WEEK, len(self.stops))
+        count = self.sold["passengers"].to_numpy()
+        last = pd.Index(self.stops).get_indexer(self.sold["destination"])
+        seen = totals((weekday, self.sold["call"].to_numpy()), count, shape) + totals(
+            (weekday, last), count, shape
         )
-        seen = sum(
-            totals((weekday, np.asarray(end)), count, (WEEK, len(self.stops))) for end in ends
-        )
-        due = ratio(np.outer(seen.sum(axis=1), seen.sum(axis=0)), np.sum(seen))
+        due = np.outer(seen.sum(axis=1), seen.sum(axis=0)) / max(seen.sum(), 1)
         return np.asarray((seen > 0) | (due < SURELY_SOLD))
 
     def calls_on(self, days: Ints, train: str, halts: Halts) -> list[tuple[Call, ...]]:

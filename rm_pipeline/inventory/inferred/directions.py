@@ -17,7 +17,8 @@ def directions_of(sold: pd.DataFrame, geography: Geography, stated_stops: Ints) 
     A number may serve both directions. But a train from one branch to another also seems to, and
     is told by never carrying anyone back to a stop that it has passed.
     """
-    origin, destination = sold["origin"].to_numpy(), sold["destination"].to_numpy()
+    origin = sold["origin"].to_numpy()
+    destination = sold["destination"].to_numpy()
     direction = geography.direction_of(origin, destination)
     if len(stated_stops):
         place = pd.Index(stated_stops)

@@ -55,14 +55,15 @@ def sold_runs(sales: Sales, line: Line, days: range) -> tuple[list[Run], list[st
     notes = [*_ending_notes(services, sales.cutoff), *_renumbering_notes(services, line)]
     if doubtful := [each.train for each in services if each.working.dating_in_doubt]:
         notes.append(
-            f"After midnight, the tickets of train {listed(doubtful)} seem to carry the date of the "
-            "evening before, and are read so. To settle it, export the column `service_date`."
+            f"After midnight, the tickets of train {listed(doubtful)} seem to carry the date of "
+            "the evening before, and are read so. To settle it, export the column `service_date`."
         )
     return runs, notes
 
 
 def _require_lasting_names(rows: pd.DataFrame) -> None:
-    names, busiest = rows["train"].nunique(), rows.groupby("day")["train"].nunique().max()
+    names = rows["train"].nunique()
+    busiest = rows.groupby("day")["train"].nunique().max()
     if names > _FEW_NAMES and names > _MOST_NAMES_A_TRAIN * busiest:
         raise InputError(
             f"The sales name {names:,} trains, though few run on any one date. The column `train` "
@@ -73,14 +74,16 @@ def _require_lasting_names(rows: pd.DataFrame) -> None:
 def _services(rows: pd.DataFrame, line: Line, stated: dict[str, Train]) -> Iterator[_Service]:
     geography, stop_count = line.geography, len(line.geography.stops)
     stops_of = {name: geography.find(train.stops) for name, train in stated.items() if train.stops}
-    no_stops, direction = np.empty(0, dtype=np.int64), np.full(len(rows), -1)
+    no_stops = np.empty(0, dtype=np.int64)
+    direction = np.full(len(rows), -1)
     for train, at in rows.groupby("train").indices.items():
         direction[at] = directions_of(rows.iloc[at], geography, stops_of.get(train, no_stops))
     everyone = [passengers_between(rows[direction == way], stop_count) for way in (0, 1)]
     defined = {(name, stated_direction(stops, geography)) for name, stops in stops_of.items()}
     groups = rows.groupby(["train", direction]).indices
     for train, way in sorted(defined | {(train, int(way)) for train, way in groups if way >= 0}):
-        sold, own = rows.iloc[groups.get((train, way), [])], stated.get(train, Train())
+        sold = rows.iloc[groups.get((train, way), [])]
+        own = stated.get(train, Train())
         halts = halts_of(sold, everyone[way] - passengers_between(sold, stop_count))
         stops = np.flatnonzero(halts.boards | halts.alights)
         if (train, way) in defined:
@@ -88,10 +91,8 @@ def _services(rows: pd.DataFrame, line: Line, stated: dict[str, Train]) -> Itera
             halts = Halts(halts.boards | is_stated, halts.alights | is_stated)
             stops = _with_former_stops(stops_of[train], stops, sold, geography.precedes[way])
         else:
-            own, stops = (
-                replace(own, stops=()),
-                in_order_of_travel(stops, sold, geography.precedes[way]),
-            )
+            own = replace(own, stops=())
+            stops = in_order_of_travel(stops, sold, geography.precedes[way])
         if len(stops) > 1:
             yield _Service(train, way, own, halts, Working.of(stops, sold))
 
@@ -109,15 +110,18 @@ def _with_calendars(services: Sequence[_Service], days: range, cutoff: int) -> l
     if not services:
         return []
     sold = pd.concat(each.working.sold[["service_day", "days_ahead"]] for each in services)
-    first, last = min([days[0], *sold["service_day"]]), max([days[-1], *sold["service_day"]])
-    dates, furthest = np.arange(first, last + 1), int(max(sold["days_ahead"].tolist(), default=0))
+    first = min([days[0], *sold["service_day"]])
+    last = max([days[-1], *sold["service_day"]])
+    dates = np.arange(first, last + 1)
+    furthest = int(max(sold["days_ahead"].tolist(), default=0))
 
     def booked(service: _Service) -> Floats:
         rows = service.working.sold
         cells = rows["service_day"].to_numpy() - first, rows["days_ahead"].to_numpy()
         return totals(cells, rows["passengers"].to_numpy(), (len(dates), furthest + 1))
 
-    line, selling = np.zeros((len(dates), furthest + 1)), np.zeros(len(dates))
+    line = np.zeros((len(dates), furthest + 1))
+    selling = np.zeros(len(dates))
     for own in map(booked, services):
         line += own
         selling += own.any(axis=1)
@@ -146,8 +150,11 @@ def _inheriting(
 def _runs(service: _Service, line: Line, days: range, cutoff: int) -> Iterator[Run]:
     """What the operator states of its stops and weekdays holds for the runs still on sale."""
     assert service.calendar is not None
-    working, stated, dates = service.working, service.stated, service.calendar.days
-    runs, on_sale = service.calendar.runs(), dates + working.days_later[-2] >= cutoff
+    working = service.working
+    stated = service.stated
+    dates = service.calendar.days
+    runs = service.calendar.runs()
+    on_sale = dates + working.days_later[-2] >= cutoff
     if stated.weekdays is not None:
         runs = np.where(on_sale, np.isin(dates % WEEK + 1, stated.weekdays), runs)
     runs &= (dates >= days.start) & (dates < days.stop)
@@ -190,7 +197,7 @@ def _ending_notes(services: Sequence[_Service], cutoff: int) -> Iterator[str]:
 
 
 def _renumbering_notes(services: Sequence[_Service], line: Line) -> Iterator[str]:
-    """A train that carries passengers past a stop but takes none on may have another number there."""
+    """A train that carries passengers past a stop and takes none on may change number there."""
     for first in services:
         sold, stops = first.working.sold, first.working.stops.tolist()
         if sold.empty or (last_boarded := int(sold["call"].max())) >= len(stops) - 2:

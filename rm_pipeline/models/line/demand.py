@@ -74,14 +74,15 @@ class Fit(NamedTuple):
 def fit_demand(panel: Panel, charged: Charged, trials: pd.DataFrame) -> Fit:
     """`trials` are this class's rows of `line_trials`, each with the weight that it should have."""
     response = Response.of(trials, panel, usual_position(panel, charged))
-    weeks, factors = weeks_of(panel, charged, response), Factors.of(panel, afresh=True)
+    weeks = weeks_of(panel, charged, response)
+    factors = Factors.of(panel, afresh=True)
     factors.fit(*exposures(weeks, np.zeros(panel.shape), 0), sweeps=1, learning=False)
     for _ in range(2):
         factors.fit(*exposures(weeks, factors.product(), _FIRST_TRIES[0]), _SWEEPS)
     recapture = _fit_with_recapture(weeks, factors)
     sold, exposure = exposures(weeks, factors.product(), recapture)
 
-    was_seen = panel.seen_by_date.any(axis=1)[panel.date_of]
+    was_seen = panel.seen_by_date.sum(axis=1)[panel.date_of] > 0
     mean_shock = factors.shocks()[was_seen].mean()
     usual = _beyond_the_extracts(factors.usual() * mean_shock, panel)
     model = LineModel(
@@ -112,7 +113,8 @@ def _fit_with_recapture(weeks: Sequence[Week], factors: Factors) -> float:
         recapture, demand = tried[round_], factors.product()
         sold, exposure, gradient = (np.empty_like(demand) for _ in range(3))
         for rows, found in each_exposure(weeks, demand):
-            sold[rows], exposure[rows] = found.sold, found.own * (1 + recapture * found.spill)
+            sold[rows] = found.sold
+            exposure[rows] = found.own * (1 + recapture * found.spill)
             gradient[rows] = found.spill / (1 + recapture * found.spill)
         del demand
         factors.fit(sold, exposure, _SWEEPS)
@@ -126,7 +128,8 @@ def _fit_with_recapture(weeks: Sequence[Week], factors: Factors) -> float:
 
 def _beyond_the_extracts(usual: Floats, panel: Panel) -> Floats:
     """Days further ahead than the extracts reach are like the furthest that they do."""
-    reach, widths = np.flatnonzero(panel.seen_by_date.any(axis=0))[-1], panel.points.widths
+    reach = np.flatnonzero(panel.seen_by_date.any(axis=0))[-1]
+    widths = panel.points.widths
     usual[:, reach + 1 :] = usual[:, reach, None] * widths[reach + 1 :] / widths[reach]
     return usual
 
@@ -139,7 +142,8 @@ def _persistence(sold: Floats, usual: Floats, factors: Factors) -> float:
     halfway.fit(
         factors.by_run(sold[:, early]), factors.by_run(usual[:, early]), _SWEEPS, learning=False
     )
-    due, came = factors.by_run(usual[:, ~early]), factors.by_run(sold[:, ~early])
+    due = factors.by_run(usual[:, ~early])
+    came = factors.by_run(sold[:, ~early])
     surprise, prior = halfway.shocks() - 1, _PERSISTENCE_DOUBT**-2
     weight = surprise / (factors.dispersion + 0.1**2 * due)
     slope = (np.vdot(weight, came - due) + prior * _PERSISTENCE) / (
@@ -154,7 +158,8 @@ def _usual_week(usual: Floats, weeks: Sequence[Week], response: Response) -> pd.
     slots, middles = panel.slots, panel.points.middles
     offered, positions = np.empty_like(usual), np.empty_like(usual)
     for rows, found in each_exposure(weeks, usual):
-        offered[rows], positions[rows] = found.offered, found.offered * found.position
+        offered[rows] = found.offered
+        positions[rows] = found.offered * found.position
     weight = slots.means(offered)
     typical = np.where(weight > 0, ratio(slots.means(positions), weight), response.usual[middles])
     for week in weeks:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Floats, Ints, group_sums, ratio
+from rm_pipeline.common.arrays import Floats, Ints, group_sums, ratio, sums_by
 from rm_pipeline.common.days import WEEK
 from rm_pipeline.models.line.collection_points import bands
 from rm_pipeline.models.line.panel import Panel
@@ -145,7 +145,7 @@ class Factors:
 
     def by_run(self, cells: Floats) -> Floats:
         """(runs, 1): the sum of each run's cells."""
-        return np.bincount(self.run, cells.sum(axis=1))[:, None]
+        return sums_by(self.run, cells.sum(axis=1))[:, None]
 
     def shocks_of_runs(self) -> "Factors":
         """A model of the shocks alone, started afresh, in which each run is one cell."""
@@ -180,7 +180,8 @@ class Factors:
         def squares(values: Floats) -> list[float]:
             return [(np.bincount(each, values.ravel()) ** 2).sum() for each in groups]
 
-        excess, size = [*squares(count - due), self.dispersion * due.sum()], [*squares(due), 0]
+        excess = [*squares(count - due), self.dispersion * due.sum()]
+        size = [*squares(due), 0]
         shared = np.maximum.accumulate(ratio(-np.diff(excess), -np.diff(size)).clip(0))
         for name, variance in zip(SHOCKS, np.diff(shared, prepend=0), strict=True):
             self.terms[name].variance = float(np.clip(variance, _LEAST_VARIANCE, _MOST_VARIANCE))

@@ -89,11 +89,9 @@ class Forecast:
 def _at_the_usual_position(usual: UsualWeek, week: Week, panel: Panel) -> Floats:
     """Take out what the typical fares did, by tonight's estimate of the response."""
     slot = panel.slots.of_itinerary[week.rows]
-    bookings, position, own = (
-        usual.bookings[slot],
-        usual.position[slot],
-        usual.was_fitted[slot, None],
-    )
+    bookings = usual.bookings[slot]
+    position = usual.position[slot]
+    own = usual.was_fitted[slot, None]
     share = np.exp(week.curve.log_share(week.scale[:, None], panel.points.middles, position))
     return np.asarray(
         bookings / share / np.where(own, week.neighbours.pull(bookings * own, position), 1)

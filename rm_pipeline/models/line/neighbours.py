@@ -32,7 +32,7 @@ class Neighbours:
 
     @classmethod
     def of(cls, supply: Supply, rows: slice, moved: float, recapture: float) -> Self:
-        """Nearness fades over the market's mean time between trains. Without times, all are near."""
+        """Nearness fades over the mean time between trains. Without times, all are near."""
         times = supply.itineraries["elapsed"].iloc[rows].to_numpy(float)
         day = supply.runs["day"].to_numpy()[supply.run[rows]]
         group = pd.factorize(day * len(supply.points.origin) + supply.market[rows])[0]

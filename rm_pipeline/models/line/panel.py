@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio, totals
+from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio, sums_by, totals
 from rm_pipeline.inventory.placing import Placed
 from rm_pipeline.inventory.price_points import PricePoints
 from rm_pipeline.inventory.supply import Supply
@@ -101,7 +101,7 @@ class Panel:
     @cached_property
     def day_shares(self) -> Floats:
         """By days ahead: the day's share of its point's bookings."""
-        sold = np.bincount(self.sales["ahead"], self.sales["passengers"], self.points.horizon)
+        sold = sums_by(self.sales["ahead"], self.sales["passengers"], self.points.horizon)
         on_sale = np.bincount(self.date_of, minlength=len(self.dates)) @ (1.0 * self.seen_days)
         return self.points.day_shares(ratio(self.points.totals(sold), self.points.totals(on_sale)))
 
@@ -129,7 +129,8 @@ class Panel:
 
 
 def _by_day_of_sale(paying: pd.DataFrame, supply: Supply, middle: Floats) -> pd.DataFrame:
-    horizon, passengers = supply.line.horizon, paying["passengers"].to_numpy()
+    horizon = supply.line.horizon
+    passengers = paying["passengers"].to_numpy()
     market = supply.market[paying["journey"]]
     position = _log_fares_on_offer(paying, market, supply.points) - middle[market]
     cells, cell = np.unique(paying["journey"] * horizon + paying["days_ahead"], return_inverse=True)
@@ -166,7 +167,8 @@ def _log_fares_on_offer(paying: pd.DataFrame, market: Ints, points: PricePoints)
 
 def _cancellation_hazard(rows: pd.DataFrame, horizon: int, cutoff: int) -> Floats:
     """A booking is at risk from the day that it is made to its cancellation, or to last night."""
-    cancelled, passengers = rows["cancelled_days_ahead"], rows["passengers"].to_numpy()
+    cancelled = rows["cancelled_days_ahead"]
+    passengers = rows["passengers"].to_numpy()
     last_seen = cancelled.fillna((rows["day"] - cutoff + 1).clip(lower=0)).to_numpy(np.int64)
 
     def by_day(days_ahead: Ints, counts: Floats) -> Floats:

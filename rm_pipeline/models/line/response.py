@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from rm_pipeline.common.arrays import Floats, Ints
+from rm_pipeline.common.arrays import Floats, Ints, sums_by
 from rm_pipeline.common.days import WEEK
 from rm_pipeline.inventory.supply import Sparse
 from rm_pipeline.models.line.panel import Panel
@@ -57,7 +57,7 @@ class Traits(NamedTuple):
 
     def take(self, rows: Ints) -> "Traits":
         """Those of some rows."""
-        return Traits(*(each[rows] for each in self))
+        return Traits._make(each[rows] for each in self)
 
 
 @dataclass(frozen=True)
@@ -72,14 +72,14 @@ class DemandCurve:
     """How fast the log elasticity rises with the position. At 1, demand falls exponentially."""
 
     def log_share(self, scale: Floats, ahead: Ints, position: Floats) -> Floats:
-        """The log of the bookings at a position over those at the usual one. Arguments broadcast."""
+        """The log of the bookings at a position, over those at the usual one."""
         rise = np.expm1(self.curvature * (position - self.usual[ahead])) / self.curvature
         return np.asarray(-scale * self.by_day[ahead] * rise)
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The log elasticity is linear in a fare's position, and has a term for each pair of stops and train."""
+    """The log elasticity is linear in a fare's position, with terms by pair of stops and train."""
 
     panel: Panel
     usual: Floats
@@ -108,7 +108,7 @@ class Response:
             trials[name].to_numpy(float)
             for name in ("days_ahead", "sales", "expected", "relative_move")
         )
-        pair_term = _pair_terms(panel, np.bincount(market, expected, len(panel.middle)))
+        pair_term = _pair_terms(panel, sums_by(market, expected, len(panel.middle)))
         prior = cls(
             panel,
             usual,
@@ -173,7 +173,8 @@ class Response:
         self, traits: Traits, ahead: Ints, position: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """With its standard error. By default at the usual position."""
-        fixed, (pair, train) = self._fixed_part(traits, ahead, position), self._own_terms(traits)
+        fixed = self._fixed_part(traits, ahead, position)
+        (pair, train) = self._own_terms(traits)
         spread, with_fixed = self.covariance, self.covariance[:, :_FIXED]
         across = fixed @ with_fixed[:_FIXED] + 2 * (with_fixed[pair] + with_fixed[train])
         own = spread[pair, pair] + spread[train, train] + 2 * spread[pair, train]
@@ -204,7 +205,8 @@ class Response:
         return self.pair_term[traits.market], train
 
     def _fixed_part(self, traits: Traits, ahead: Floats | Ints, position: Floats | None) -> Floats:
-        usual, middle = np.interp(ahead, np.arange(len(self.usual)), self.usual), self.panel.middle
+        usual = np.interp(ahead, np.arange(len(self.usual)), self.usual)
+        middle = self.panel.middle
         columns = np.zeros((len(ahead), _FIXED))
         columns[:, :_KNOTS] = tents(ahead, len(self.usual))
         columns[:, _WEEKEND] = traits.weekday >= _SATURDAY

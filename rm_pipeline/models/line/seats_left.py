@@ -82,7 +82,8 @@ def _scarce_days(
     was_overbooked = np.isin(run, run[(evening > seats).any(axis=1)])[:, None]
     room = np.where(was_overbooked, limit, seats) - morning
     # It is not known whether a day's cancellations came before its last sale.
-    filled, began_short = taken >= room + freed / 2, limit - morning < FEW_SEATS
+    filled = taken >= room + freed / 2
+    began_short = limit - morning < FEW_SEATS
     days = first_day + np.arange(taken.shape[1])
     on_sale = (days > first_day) & (days <= supply.legs["day"].to_numpy()[legs, None])
     cells = leg, day = np.nonzero((filled | began_short) & on_sale)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from rm_pipeline.common.arrays import Bools, Floats, Ints, group_sums, ratio, totals
+from rm_pipeline.common.arrays import Bools, Compact, Floats, Ints, group_sums, ratio, totals
 from rm_pipeline.common.days import WEEK
 from rm_pipeline.common.spreading import Mapper
 from rm_pipeline.inventory.supply import Span
@@ -31,14 +31,14 @@ _LEAST_OPEN = 0.05
 
 
 class Charged(NamedTuple):
-    """Our own offers, where they were in force. The first three are by cell."""
+    """Our own offers, where they were in force."""
 
-    open_share: Floats
-    """The share of the cell's days, by their bookings, on which we offered a fare."""
-    closed_share: Floats
-    """The same for the days on which we closed it."""
-    position: Floats
-    """The mean over the open days."""
+    open_share: Compact
+    """By cell: the share of its days, by their bookings, on which we offered a fare."""
+    closed_share: Compact
+    """By cell: the share on which we closed it."""
+    position: Compact
+    """By cell: the mean over the open days."""
     closed_days: Ints
     """`itinerary * horizon + days ahead` of each closed day, in order."""
     sales: Bools
@@ -47,9 +47,12 @@ class Charged(NamedTuple):
     @classmethod
     def nothing(cls, panel: Panel) -> Self:
         """The operator's own rule throughout."""
-        shares, closed, position = (np.zeros(panel.shape, dtype=np.float32) for _ in range(3))
         return cls(
-            shares, closed, position, np.empty(0, np.int64), np.zeros(len(panel.sales), bool)
+            open_share=np.zeros(panel.shape, np.float32),
+            closed_share=np.zeros(panel.shape, np.float32),
+            position=np.zeros(panel.shape, np.float32),
+            closed_days=np.empty(0, np.int64),
+            sales=np.zeros(len(panel.sales), bool),
         )
 
 
@@ -106,7 +109,10 @@ class Week:
     date: Ints
     sales: pd.DataFrame
     """The panel's, with `is_ours`."""
-    charged: Charged
+    open_share: Compact
+    closed_share: Compact
+    our_position: Compact
+    """These three are the week's cells of `Charged`."""
     habit: Floats
     """By itinerary: how far its train's fares in its market usually lie from the line's."""
     scale: Floats
@@ -116,26 +122,28 @@ class Week:
 
     def exposure(self, demand: Floats) -> Exposure:
         """`demand` is needed to tell how soon a leg filled, and how many went to other trains."""
-        ours, closed, seen = (
-            self.charged.open_share,
-            self.charged.closed_share,
-            self.seen_by_date[self.date],
-        )
-        theirs, guess = np.maximum(seen - ours - closed, 0), self._guessed_position()
-        at_guess, at_ours = (
-            np.exp(self.curve.log_share(self.scale[:, None], self.points.middles, position))
-            for position in (guess, self.charged.position)
-        )
-        offered, willing = theirs + ours, theirs * at_guess + ours * at_ours
-        position = guess + ratio(ours, offered) * (self.charged.position - guess)
+        seen = self.seen_by_date[self.date]
+        ours, closed = self.open_share.astype(float), self.closed_share.astype(float)
+        theirs = np.maximum(seen - ours - closed, 0)
+        offered = theirs + ours
+
+        guess = self._guessed_position()
+        position = guess + ratio(ours, offered) * (self.our_position - guess)
+        at_guess = self._share_at(guess)
+        at_ours = self._share_at(self.our_position.astype(float))
+        willing = theirs * at_guess + ours * at_ours
         pull = self.neighbours.pull(demand * willing, position)
-        missed = ratio(self._days_without_seats(ratio(demand * willing * pull, offered)), offered)
-        served = willing * np.maximum(1 - missed, 0)
-        everyone = willing + closed * at_guess
-        spill = self.neighbours.turned_away(demand * everyone, 1 - ratio(served, everyone, 1))
-        return Exposure(
-            self._weighted_sales(guess) * (seen > 0), served * pull, spill, position, offered
-        )
+
+        without_seats = self._days_without_seats(ratio(demand * willing * pull, offered))
+        served = willing * np.maximum(1 - ratio(without_seats, offered), 0)
+        asking = willing + closed * at_guess
+        spill = self.neighbours.turned_away(demand * asking, 1 - ratio(served, asking, 1))
+        sold = self._weighted_sales(guess) * (seen > 0)
+        return Exposure(sold, served * pull, spill, position, offered)
+
+    def _share_at(self, position: Floats) -> Floats:
+        """By cell: bookings at a position, over those at the usual one."""
+        return np.exp(self.curve.log_share(self.scale[:, None], self.points.middles, position))
 
     def _cells(self, sales: pd.DataFrame) -> tuple[Ints, Ints]:
         return sales["itinerary"].to_numpy(), self.points.of_day[sales["ahead"]]
@@ -143,12 +151,14 @@ class Week:
     def _guessed_position(self) -> Floats:
         """The usual position, moved by the itinerary's habit and by its run's fares at the time."""
         sales = self.sales[~self.sales["is_ours"]]
-        (itinerary, point), count = self._cells(sales), sales["passengers"].to_numpy()
+        (itinerary, point) = self._cells(sales)
+        count = sales["passengers"].to_numpy()
         gap = (
             sales["position"].to_numpy() - self.curve.usual[sales["ahead"]] - self.habit[itinerary]
         )
         steps = np.arange(len(self.points))
-        near, shape = _FADING ** np.abs(steps[:, None] - steps), (self.run.max() + 1, len(steps))
+        near = _FADING ** np.abs(steps[:, None] - steps)
+        shape = (self.run.max() + 1, len(steps))
         total, weight = (
             totals((self.run[itinerary], point), v, shape) @ near for v in (count * gap, count)
         )
@@ -174,11 +184,13 @@ class Week:
         sale of a day did so at a time that is gamma distributed, given that it was within the day.
         """
         full = self.full
-        cells, share = (full.itinerary, self.points.of_day[full.ahead]), self.day_shares[full.ahead]
+        cells = (full.itinerary, self.points.of_day[full.ahead])
+        share = self.day_shares[full.ahead]
         had_a_seat = np.ones(len(share))
         had_a_seat[full.day[full.taken[full.event] == 0]] = 0
         asked = (wanted[cells] * share * had_a_seat)[full.day]
-        count, rate = full.taken, np.bincount(full.event, asked, len(full.taken))
+        count = full.taken
+        rate = np.bincount(full.event, asked, len(full.taken))
         first, second = (scipy.special.gammainc(np.maximum(count, 1) + n, rate) for n in (0, 1))
         leg_lasted = np.where(
             first > 1e-200, ratio(count * second, rate * first), count / (count + 1)
@@ -197,9 +209,6 @@ def weeks_of(panel: Panel, charged: Charged, response: Response) -> list[Week]:
         rows = span.itineraries
         first, last = every_sale["itinerary"].searchsorted([rows.start, rows.stop])
         sales = every_sale.iloc[first:last]
-        own = Charged(
-            *(each[rows] for each in charged[:3]), np.empty(0, np.int64), np.empty(0, bool)
-        )
         weeks.append(
             Week(
                 rows=rows,
@@ -209,7 +218,9 @@ def weeks_of(panel: Panel, charged: Charged, response: Response) -> list[Week]:
                 seen_by_date=panel.seen_by_date,
                 date=panel.date_of[rows],
                 sales=sales.assign(itinerary=sales["itinerary"] - rows.start),
-                charged=own,
+                open_share=charged.open_share[rows],
+                closed_share=charged.closed_share[rows],
+                our_position=charged.position[rows],
                 habit=habit[rows],
                 scale=response.scale[rows],
                 curve=response.curve,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio, totals
+from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio, sums_by, totals
 from rm_pipeline.common.days import WEEK
 from rm_pipeline.models.line.collection_points import CollectionPoints
 from rm_pipeline.models.line.demand import LineModel
@@ -61,7 +61,7 @@ def usual_week(rows: pd.DataFrame, panel: Panel, model: LineModel) -> UsualWeek:
     was_fitted = source >= 0
     source[~was_fitted] = _lenders(np.flatnonzero(~was_fitted), panel, fitted, own)
 
-    by_weekday = np.bincount(fitted.weekday, fitted.bookings.sum(axis=1), WEEK)
+    by_weekday = sums_by(fitted.weekday, fitted.bookings.sum(axis=1), WEEK)
     by_weekday = ratio(by_weekday, np.bincount(fitted.weekday, minlength=WEEK), np.nan)
     for_weekday = np.nan_to_num(
         by_weekday[slots.weekday] / by_weekday[fitted.weekday[source]], nan=1
@@ -85,7 +85,8 @@ def usual_week(rows: pd.DataFrame, panel: Panel, model: LineModel) -> UsualWeek:
 def _lenders(new: Ints, panel: Panel, fitted: _Fitted, own: Ints) -> Ints:
     """For each new slot, the fitted one that is most like it, or -1. `own` is each one's slot."""
     slots, supply = panel.slots, panel.supply
-    last_day, first_day = np.full(len(slots) + 1, -1), np.full(len(slots), supply.day.max())
+    last_day = np.full(len(slots) + 1, -1)
+    first_day = np.full(len(slots), supply.day.max())
     np.maximum.at(last_day, slots.of_itinerary, supply.day)
     np.minimum.at(first_day, slots.of_itinerary, supply.day)
     stops_differ = _dissimilarity(panel, fitted)
@@ -110,7 +111,7 @@ def _lenders(new: Ints, panel: Panel, fitted: _Fitted, own: Ints) -> Ints:
 
 
 def _dissimilarity(panel: Panel, fitted: _Fitted) -> Floats:
-    """(trains on sale, fitted trains): the share of their markets that they do not have in common."""
+    """(trains on sale, fitted trains): the share of their markets that only one of them serves."""
     slots, known = panel.slots, fitted.market >= 0
     shape = max(len(panel.supply.trains), fitted.train.max() + 1), len(panel.middle)
     new, old = (

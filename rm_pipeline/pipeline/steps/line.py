@@ -1,6 +1,6 @@
 """The whole line's monthly steps.
 
-What holds for the whole line is stored once a month. A table by station has the trips that end there.
+What holds for the whole line is stored once a month. A station has the trips that end there.
 """
 
 from collections.abc import Callable
@@ -39,10 +39,8 @@ def _on_the_months_sales(work: _Work) -> Callable[[Batch], None]:
     def compute(batch: Batch) -> None:
         found = {}
         if record := batch.catalog.months.get(batch.month):
-            line, sales = (
-                parameters.line(batch.settings),
-                batch.read_once("line_sales", ["station"]),
-            )
+            line = parameters.line(batch.settings)
+            sales = batch.read_once("line_sales", ["station"])
             window = months.months_window(
                 sales, batch.month, record.last_reservation, free_memory()
             )
@@ -73,7 +71,8 @@ def _read_offers(
 def _fit(
     batch: Batch, sales: pd.DataFrame, line: Line, window: Window
 ) -> dict[str, pd.DataFrame | None]:
-    files, trials = map(read_night, batch.nights), batch.read_once("line_trials")
+    files = map(read_night, batch.nights)
+    trials = batch.read_once("line_trials")
     half_life = batch.settings.loop.half_life_months
     return dict(months.fit_months(sales, line, window, files, trials, half_life))
 
@@ -147,8 +146,8 @@ line_offers = Step(
 line_fit = Step(
     "line_fit",
     "line",
-    "Usual demand by trip, train, weekday and data collection point, net of closed buckets and full "
-    "trains, and the response to fares from all offers that were drawn by lot.",
+    "Usual demand by trip, train, weekday and data collection point, net of closed buckets and "
+    "full trains, and the response to fares from all offers that were drawn by lot.",
     {
         "line_week": demand_tables.LINE_WEEK,
         "line_elasticities": demand_tables.LINE_ELASTICITIES,

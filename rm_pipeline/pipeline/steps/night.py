@@ -67,7 +67,8 @@ def _price(batch: Batch) -> None:
 
 
 def _fitted(batch: Batch) -> Fitted:
-    sums, gain = batch.read_once("line_sums"), batch.read_once("line_gain", ["station"])
+    sums = batch.read_once("line_sums")
+    gain = batch.read_once("line_gain", ["station"])
     return Fitted(
         line_week=batch.read_once("line_week", []),
         line_model=batch.read_once("line_model", []),
@@ -90,7 +91,8 @@ def _require_history(batch: Batch, as_of: date) -> None:
 
 def _dates_in_the_feed(batch: Batch, month: str) -> float:
     """Half of those on which the feed has a trip: a train may run only once or twice a week."""
-    feed, days = parameters.line(batch.settings).feed, set(map(day_number, dates_of(month)))
+    feed = parameters.line(batch.settings).feed
+    days = set(map(day_number, dates_of(month)))
     if feed is None or min(days) < feed.covered_days.start:
         return _LEAST_DATES
     return len(days.intersection(day for own in feed.dates.values() for day in own.tolist())) / 2

@@ -30,11 +30,14 @@ def departures_of(classes: Sequence[PricedClass]) -> pd.DataFrame:
 
 
 def concerns(departures: pd.DataFrame) -> list[dict[str, Any]]:
-    """Each departure's gravest, with its `kind` and `text`. Within a kind, the larger come first."""
+    """Each departure's gravest, with its `kind` and `text`. Within a kind, the larger lead."""
     rows, surprise = departures, departures["sold"] - departures["due"]
     chance = np.sqrt((rows["due"] + 1) * rows["dispersion"])
     is_off = surprise.abs() > np.maximum(_OFF_BY * rows["due"], _BEYOND_CHANCE * chance)
-    pace = "{sold:,.0f} bookings, where {due:,.0f} are usual at these fares. It should reach {peak:.0%}."
+    pace = (
+        "{sold:,.0f} bookings, where {due:,.0f} are usual at these fares. "
+        "It should reach {peak:.0%}."
+    )
     kinds: dict[str, tuple[pd.Series, str]] = {
         "Oversold": (
             rows["booked"] - rows["limit"],
@@ -74,7 +77,8 @@ def concerns(departures: pd.DataFrame) -> list[dict[str, Any]]:
 
 def booking_curve(night: Night, concern: dict[str, Any]) -> charts.Chart:
     """A departure's bookings against the usual curve."""
-    outlook, horizon = night.classes[concern["cabin"]].outlook, night.inventory.line.horizon
+    outlook = night.classes[concern["cabin"]].outlook
+    horizon = night.inventory.line.horizon
     sold, usual = (
         each[concern["row"], ::-1].cumsum() for each in (outlook.sold_by_day, outlook.usual_by_day)
     )

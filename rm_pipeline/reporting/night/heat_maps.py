@@ -24,11 +24,10 @@ def by_train_and_date(
         ].transform("size")
         names = place.groupby(own["train"]).mean().sort_values(kind="stable").index
         cells = names.get_indexer(own["train"]), days.get_indexer(own["service_date"])
-        peaks, control = (
-            np.full((len(names), len(days)), -1),
-            np.zeros((len(names), len(days)), bool),
-        )
-        peaks[cells], control[cells] = (100 * own["peak"]).round(), own["is_control"]
+        peaks = np.full((len(names), len(days)), -1)
+        control = np.zeros((len(names), len(days)), bool)
+        peaks[cells] = (100 * own["peak"]).round()
+        control[cells] = own["is_control"]
         trains = zip(names, peaks.tolist(), control.tolist(), strict=True)
         yield {"name": heading(night, cabin, direction), "trains": list(trains)}
 

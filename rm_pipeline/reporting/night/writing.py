@@ -86,7 +86,8 @@ def write_night(results: NightResults, folder: Path) -> dict[str, Any]:
 
 def _labelled(table: pd.DataFrame, results: NightResults) -> pd.DataFrame:
     """Loaders may count columns, so those from `service_date` on follow the labels."""
-    at, rows = table.columns.get_loc("service_date"), table.copy(deep=False)
+    at = table.columns.get_loc("service_date")
+    rows = table.copy(deep=False)
     rows.insert(at, "currency", pd.Categorical([results.currency]).repeat(len(rows)))
     rows.insert(
         at + 1, "simulated", pd.Categorical([str(results.simulated).lower()]).repeat(len(rows))
@@ -97,7 +98,9 @@ def _labelled(table: pd.DataFrame, results: NightResults) -> pd.DataFrame:
 def _summary(
     results: NightResults, departures: pd.DataFrame, attention: int, changed: pd.DataFrame | None
 ) -> dict[str, Any]:
-    night, offers, gain = results.night, results.night.offers, results.line_gain
+    night = results.night
+    offers = results.night.offers
+    gain = results.line_gain
     running = departures[departures["forecast_load"].gt(0) | ~departures["without_sales"]]
     runs = len(running.drop_duplicates(["service_date", "train", "direction"]))
     is_ours = offers["arm"] != "usual"
@@ -134,9 +137,7 @@ def _summary(
 
 
 def _class_summary(priced: PricedClass) -> dict[str, Any]:
-    interval = elasticity_interval(
-        np.log(priced.elasticity), np.float64(priced.log_elasticity_error)
-    )
+    interval = elasticity_interval(np.log(priced.elasticity), np.array(priced.log_elasticity_error))
     names = "elasticity", "elasticity_low", "elasticity_high"
     return {
         "fare_class": priced.name,

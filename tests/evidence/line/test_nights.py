@@ -7,17 +7,28 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from rm_pipeline.evidence.line.overrides import Override
-from rm_pipeline.evidence.line.standing import NightFile, Standing
-from rm_pipeline.reporting.night.changes import changes
-from rm_pipeline.reporting.night.loads import Loads
 from scipy.stats import binom
 
-from rm_pipeline.common.days import as_date, day_number
+from rm_pipeline.common.days import as_date
 from rm_pipeline.errors import InputError
-from rm_pipeline.evidence.line import results
+from rm_pipeline.evidence.line.compliance import Compliance
+from rm_pipeline.evidence.line.gain import line_gain, sums_of
+from rm_pipeline.evidence.line.night import nights_window
+from rm_pipeline.evidence.line.offer_files import NightFile
+from rm_pipeline.evidence.line.panels import panels_of
+from rm_pipeline.evidence.line.trials import trials_of
+from rm_pipeline.fares.line import bid_prices
+from rm_pipeline.fares.line.overrides import Override
 from rm_pipeline.simulation.line.market import LineMarket
-from testbed.line_loop import Nights, contest, default_policy, history, line_of, true_demand
+from testbed.line_loop import (
+    Nights,
+    contest,
+    default_policy,
+    history,
+    line_of,
+    line_sales,
+    true_demand,
+)
 from tests.models.line.plain import DAYS, HORIZON, LINE, panel_of, sales
 
 pytestmark = pytest.mark.xdist_group("nights")
@@ -33,6 +44,13 @@ def _started(kind):
 
 def started(kind="roomy", overrides=(), **settings):
     return replace(deepcopy(_started(kind)), policy=default_policy(overrides, **settings))
+
+
+def compliance_of(nights):
+    window = nights_window(as_date(nights.selling.today), 31)
+    rows = line_sales(nights.selling, window.days[0], window.days[-1])
+    (panel,) = panels_of(rows, nights.line, window).by_class.values()
+    return Compliance.of_classes(nights.files, [panel])[0]
 
 
 def way(offers):
@@ -66,7 +84,7 @@ def test_an_open_sale_keeps_its_lot_when_the_share_changes():
 def test_exploration_keeps_to_its_budget_or_is_off():
     night = started(loop={"max_cost_pct": 0.05}).price()
     takings = (night.offers.expected_sales * night.offers.fare).sum()
-    assert 0.0003 < night.exploration_cost / takings < 0.00055
+    assert 0.0003 < night.classes[0].exploration_cost / takings < 0.00055
     off = started(loop={"explore_pct": 0, "control_pct": 0}).price()
     assert set(off.offers.arm) == {"recommended"}
 
@@ -74,21 +92,21 @@ def test_exploration_keeps_to_its_budget_or_is_off():
 def test_analysts_fix_close_and_exclude():
     nights = started()
     day = as_date(nights.selling.today + 3)
-    fare = float(nights.line.fares[0, 0, 1])
+    fare = float(nights.selling.market.fares[0, 0, 1])
     nights.policy = default_policy(
         [
             Override(train="2150", bucket=9),
             Override(dates=[day], fare="usual"),
             Override(train="2151", dates=[day], fare="closed"),
             Override(train="2152", origin="was", destination="PHL", fare=fare),
-            Override(train="9", fare="closed"),
+            Override(train="2151", origin="WAS", fare="closed"),
         ]
     )
     night = nights.price()
     offers, on_day = night.offers, night.offers.departure_date == pd.Timestamp(day)
     top = offers[(offers.train == "2150") & ~on_day]
     assert set(top.arm) == {"fixed"}
-    assert set(top.fare) == set(nights.line.fares[0, :, -1])
+    assert set(top.fare) == set(nights.selling.market.fares[0, :, -1])
     assert set(offers[on_day & (offers.train == "2150")].why_usual) == {"excluded"}
     shut = offers[on_day & (offers.train == "2151")]
     assert shut.fare.isna().all() and set(shut.arm) == {"fixed"}
@@ -96,8 +114,10 @@ def test_analysts_fix_close_and_exclude():
         offers.query("train == '2152' and origin == 'WAS' and destination == 'PHL'").fare
     ) == {fare}
     assert night.warnings[0].startswith("Override 5 fits no trip")
-    loads = Loads.of(night)
-    assert (loads.forecast[3, 2] <= loads.booked[3, 2]).all()
+    legs = night.legs[
+        (night.legs.train == "2151") & (night.legs.departure_date == pd.Timestamp(day))
+    ]
+    assert len(legs) == 3 and (legs.forecast_load <= legs.booked).all()
 
     nights.policy = default_policy([Override(train="2150", fare=fare)])
     with pytest.raises(InputError, match=r"Override 1 .* not a price point"):
@@ -107,22 +127,24 @@ def test_analysts_fix_close_and_exclude():
 @pytest.mark.parametrize("kind", ["roomy", "movers"])
 def test_only_offers_that_were_charged_are_evidence(kind):
     nights = started(kind)
-    (offers, today), line = (nights.night.offers, nights.selling.today), nights.line
+    offers, today = nights.night.offers, nights.selling.today
     nights.files = [NightFile(range(today, today + 4), offers)]
     nights.selling.load(offers[way(offers) == 0])
     nights.selling.sell(4)
     night = nights.price()
-    standing = Standing.of(nights.files, night.forecast.panel)
-    assert standing.in_force.sum(axis=1).tolist() == [4, 4, 0, 0]
-    assert not standing.lots.chance[1].any()
-    trials = results.trials_of(standing, night.forecast.panel, 0)
-    assert set(trials.train) == {"2150", "2152"}
+    compliance = compliance_of(nights)
+    assert compliance.in_force.sum(axis=1).tolist() == [4, 0, 4, 0]
+    assert compliance.lots().chance[0].any() and not compliance.lots().chance[1].any()
+    assert set(trials_of(compliance, 0).train) == {"2150", "2152"}
     assert "2 trains ('2151', '2153')" in night.warnings[0]
-    posted = results.posted_rows(standing, night.forecast.panel.timetable)
-    assert results.posted_fares(posted, night.forecast.panel.timetable) == pytest.approx(
-        standing.fare, nan_ok=True
+    panel, charged = compliance.panel, compliance.charged()
+    itinerary, point = np.nonzero(charged.open_share)
+    ours = panel.supply.names(itinerary).merge(offers, on=[*TRIP, "train"])
+    fares = np.exp(
+        charged.position[itinerary, point] + panel.middle[panel.supply.market[itinerary]]
     )
-    assert set(posted.fare) <= {*line.fares.ravel(), np.inf}
+    assert fares == pytest.approx(ours.fare.to_numpy(), rel=1e-4)
+    assert set(ours.train) == {"2150", "2152"}
 
 
 def test_a_file_that_stands_for_a_week_is_set_against_each_days_own_forecast():
@@ -131,22 +153,20 @@ def test_a_file_that_stands_for_a_week_is_set_against_each_days_own_forecast():
     nights.files = [NightFile(range(today, today + 7), nights.night.offers)]
     nights.selling.load(nights.night.offers)
     nights.selling.sell(7)
-    panel = nights.price().forecast.panel
-    trials = results.trials_of(Standing.of(nights.files, panel), panel, 0)
+    trials = trials_of(compliance_of(nights), 0)
     assert trials.sales.sum() == pytest.approx(trials.expected.sum(), rel=0.15)
 
 
 def test_changes_are_put_down_to_their_cause():
     nights = started()
-    before, today = nights.night.offers, as_date(nights.selling.today)
-    assert changes(nights.night, before, today).empty
-    nights.line = replace(nights.line, seats=70, trains={})
+    today = nights.selling.today
+    nights.files = [NightFile(range(today, today), nights.night.offers)]
+    assert nights.price().classes[0].changes.empty
+    nights.line = replace(nights.line, seats={"business": 70}, trains={})
     nights.selling.dates = {
-        d: s
-        for d, s in nights.selling.dates.items()
-        if s.load.max() <= 70 or d >= day_number(today)
+        d: s for d, s in nights.selling.dates.items() if s.load.max() <= 70 or d >= today
     }
-    found = changes(nights.price(), before, today)
+    found = nights.price().classes[0].changes
     dearer = found.why.str.startswith("Seats are worth more")
     assert dearer.sum() > 20
     assert set(found[dearer].way) <= {"up", "down"}
@@ -157,21 +177,36 @@ def test_changes_are_put_down_to_their_cause():
 def test_overbooking_sells_more_and_shows_what_it_risks():
     plain, over = started("busy"), started("busy")
     over.line = line_of(over.selling.market, overbooking=0.05)
-    plain, night = Loads.of(plain.night), over.price()
-    loads = Loads.of(night)
-    assert not plain.denied.any()
-    assert loads.bid_price.mean() < plain.bid_price.mean()
-    assert plain.forecast.max() < loads.forecast.max() <= 100.5
-    coming = np.arange(101, 106)
-    worst = max(
-        binom.pmf(coming, held, night.sales[0].survival) @ (coming - 100)
-        for held in range(101, 106)
-    )
-    assert 0 < loads.denied.max() <= worst + 1e-9
-    assert np.isclose(
-        loads.denied.max(),
-        [binom.pmf(coming, n, night.sales[0].survival) @ (coming - 100) for n in coming],
-    ).any()
+    plain, legs = plain.night.legs, over.price().legs
+    assert not plain.expected_denied.any()
+    assert legs.bid_price.mean() < plain.bid_price.mean()
+    assert plain.forecast_load.max() < legs.forecast_load.max() <= 100.5
+    model, coming = over.fitted.line_model, np.arange(101, 106)
+    comes = 1 - model.estimate[model.term == "cancellation_hazard"].iloc[0]
+    denied = [binom.pmf(coming, held, comes) @ (coming - 100) for held in coming]
+    assert legs.expected_denied.max() > 0
+    assert np.isclose(legs.expected_denied.max(), denied).any()
+
+
+def test_a_run_whose_seats_cannot_bind_is_not_solved_and_loses_nothing_by_it(monkeypatch):
+    solved, solve = [], bid_prices.solve_departures
+    monkeypatch.setattr(bid_prices, "solve_departures", lambda *a: solved.append(a) or solve(*a))
+    quick = started().price()
+    some, runs = len(solved), len(quick.classes[0].outlook.departures)
+    monkeypatch.setattr(bid_prices, "may_fill", lambda seats, _: seats >= 0)
+    thorough = started().price()
+    assert 0 < some < 0.7 * runs and len(solved) == some + runs
+    pd.testing.assert_frame_equal(quick.offers, thorough.offers)
+    pd.testing.assert_frame_equal(quick.legs, thorough.legs)
+
+
+def test_work_that_cannot_fit_is_refused_before_it_starts():
+    nights = started()
+    rows = line_sales(nights.selling, 0, 10**6)
+    window = nights_window(as_date(nights.selling.today), 365, memory=10e6)
+    with pytest.raises(InputError, match=r"need about .* GB .* Lower horizon from 365"):
+        panels_of(rows, replace(nights.line, horizon=365), window)
+    assert panels_of(rows, nights.line, nights_window(as_date(nights.selling.today), 31, 10e6))
 
 
 @pytest.mark.parametrize("effect", [0.1, -0.25])
@@ -181,11 +216,14 @@ def test_the_control_group_measures_a_gain_and_a_loss_stops_the_offers(effect):
     rows = sales((50, 40), shocks=0.03)
     rows.loc[~control[rows.day - DAYS[0]], "fare"] *= 1 + effect
     panel = panel_of(rows)
-    blank = Standing.of([], panel)
-    lots = blank.lots._make([np.full((2, len(DAYS)), 0.3), np.tile(control, (2, 1))])
-    standing = replace(blank, lots=lots, in_force=np.ones((2, len(DAYS) + HORIZON - 1), bool))
-    gain = results.line_gain(results.sums_of(standing, panel).assign(month="2008-05"), "2008-05")
-    assert set(gain.direction) == {LINE.directions[0]}
+    drawn = panel.supply.names(np.arange(panel.shape[0])).assign(
+        fare=100.0, arm="recommended", control_pct=30.0, other_fare=np.nan, expected_sales=1.0,
+        relative_move=np.nan, why_usual=np.where(control[panel.date_of], "control", None),
+    )  # fmt: skip
+    files = [NightFile(range(day, day + 1), drawn) for day in range(DAYS[0] - HORIZON, DAYS.stop)]
+    sums = sums_of(Compliance.of_classes(files, [panel]))
+    gain = line_gain(sums.assign(month="2008-05"), "2008-05")
+    assert set(gain.direction) == {LINE.geography.directions[0]}
     assert gain.gain_low_pct[0] < 100 * effect * (1 - control.mean()) < gain.gain_high_pct[0]
     assert gain.gain_low_pct[0] * gain.gain_high_pct[0] > 0
 

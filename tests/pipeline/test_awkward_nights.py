@@ -1,0 +1,90 @@
+"""Nights whose extracts are awkward in the ways that real ones are, against their true loads."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+from rm_pipeline.errors import InputError
+from tests.support import ROOT, price_steps
+
+NIGHT, LEG = "2025-04-02", ["service_date", "train", "origin", "destination"]
+
+
+def case(name, tmp_path, more=""):
+    folder = shutil.copytree(ROOT / "tests/data/nights" / name, tmp_path / name)
+    with (folder / "line.toml").open("a") as file:
+        file.write(f"\n{more}\n[operations]\nextracts = ['landing']\nout = 'out'\n")
+    return folder
+
+
+def assert_true_loads(folder, night):
+    true = pd.read_csv(
+        folder / "true_loads.csv", dtype={"train": str}, parse_dates=["service_date"]
+    )
+    both = true.merge(night.legs, on=LEG, how="left")
+    assert (both.booked_x == both.booked_y).all()
+    stops = ["ALD", "BRE", "COV", "DUN"]
+    crossing = night.offers.merge(true[true.booked == 20], on=LEG[:2], suffixes=("", "_leg"))
+    ends = crossing[["origin", "destination", "origin_leg", "destination_leg"]].map(stops.index)
+    low, high = ends.iloc[:, :2].min(axis=1), ends.iloc[:, :2].max(axis=1)
+    over_a_full_leg = ends.iloc[:, 2:].apply(lambda leg: leg.between(low, high)).all(axis=1)
+    assert over_a_full_leg.any() and crossing.fare[over_a_full_leg].isna().all()
+
+
+def test_an_overnight_trains_offers_keep_the_date_of_boarding(tmp_path):
+    night = price_steps((folder := case("overnight", tmp_path)) / "line.toml", NIGHT)
+    assert_true_loads(folder, night)
+    late = night.offers[night.offers.departure_date > night.offers.service_date]
+    assert set(zip(late.train, late.origin, strict=True)) == {("712", "COV")}
+    assert list(late.departure_date) == list(pd.date_range(NIGHT, periods=14))
+    assert night.warnings == []
+
+
+def test_a_number_that_changes_on_the_way_is_warned_of_until_it_is_stated(tmp_path):
+    (warning,) = price_steps(case("number-changes", tmp_path / "a") / "line.toml", NIGHT).warnings
+    assert 'also_called = ["713"] to [line.trains.712]' in warning
+    folder = case("number-changes", tmp_path, "[line.trains.712]\nalso_called = ['713']")
+    assert_true_loads(folder, night := price_steps(folder / "line.toml", NIGHT))
+    renumbered = night.offers[night.offers.sold_as != night.offers.train]
+    assert set(renumbered[["train", "origin", "sold_as"]].sum(axis=1)) == {"712COV713"}
+    assert night.warnings == []
+
+
+def test_a_number_with_a_decimal_point_is_the_same_train(tmp_path):
+    night = price_steps((folder := case("train-id-spelling", tmp_path)) / "line.toml", NIGHT)
+    assert_true_loads(folder, night)
+    assert set(night.offers.train) == {"710", "712", "715"}
+    assert "'710', '710.0' as '710'" in night.warnings[0]
+
+
+def test_a_direction_whose_sales_never_came_stops_the_night(tmp_path):
+    with pytest.raises(
+        InputError, match="trains to DUN made on 2025-03-31, 2025-04-01 are missing"
+    ):
+        price_steps(case("part-of-a-night-late", tmp_path) / "line.toml", NIGHT)
+
+
+@pytest.mark.parametrize(
+    ("lost", "words"),
+    [
+        (
+            "origin == 'BRE' and reservation_date == '2025-04-01'",
+            "sales from BRE made on 2025-04-01",
+        ),
+        (
+            "origin == 'DUN' and reservation_date >= '2025-03-31'",
+            "DUN made on 2025-03-31, 2025-04-01",
+        ),
+        (
+            "index % 5 > 1 and reservation_date == '2025-03-30'",
+            "The sales made on 2025-03-30 are 4",
+        ),
+    ],
+)
+def test_one_origin_or_a_part_of_a_file_that_is_missing_is_named(tmp_path, lost, words):
+    folder = case("overnight", tmp_path)
+    rows = pd.read_csv(path := folder / "landing/2025-04-01.csv.gz")
+    rows.drop(rows.query(lost).index).to_csv(path, index=False)
+    (warning,) = price_steps(folder / "line.toml", NIGHT).warnings
+    assert words in warning
