@@ -29,10 +29,9 @@ lint: .venv/dev
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: .venv/dev
-	for name in speed history exports logit markets price_test loop network line; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in speed history exports logit markets price_test loop network line nights; do $(BIN)/python -m benchmarks.$$name || exit; done
 	$(BIN)/python -m benchmarks.markets --family random
 	$(BIN)/python -m benchmarks.loop --file fares.csv --seeds 1 --kinds too_low hidden_demand reactive right_and_reactive
-	$(BIN)/python -m benchmarks.line --speed
 
 # Needs uv.
 lock:

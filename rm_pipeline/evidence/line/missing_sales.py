@@ -100,7 +100,7 @@ def missing_sales(classes: Sequence[pd.DataFrame], excused: Collection[date]) ->
 def _shortfalls(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
     """Every part's days. `surprise` is in standard deviations where one is short, and else 0."""
     ((_, days, all_sold, all_due),) = _by_day(rows, "line")
-    for part in _PARTS:
+    for part in (each for each in _PARTS if each == "line" or rows[each].nunique() > 1):
         for name, _, sold, due in _by_day(rows, part):
             if part == "line":
                 busy = _by_weekday(days, sold, due)
@@ -117,16 +117,11 @@ def _shortfalls(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 def _by_day(rows: pd.DataFrame, part: str) -> Iterator[tuple[str, Ints, Floats, Floats]]:
     """For each value of a column: all days in order, with its sales and those due."""
-    if rows.empty:
-        return
-    sums = rows.groupby(["day", part])[["sold", "due"]].sum().unstack(fill_value=0)
-    for name in sums["sold"]:
-        yield (
-            name,
-            sums.index.to_numpy(),
-            sums["sold", name].to_numpy(),
-            sums["due", name].to_numpy(),
-        )
+    sold, due = (
+        rows.groupby(["day", part])[name].sum().unstack(fill_value=0) for name in ("sold", "due")
+    )
+    for name in sold.columns:
+        yield name, sold.index.to_numpy(), sold[name].to_numpy(), due[name].to_numpy()
 
 
 def _by_weekday(days: Ints, sold: Floats, due: Floats) -> Floats:
