@@ -308,6 +308,9 @@ def execute(arguments: list[str] | None = None) -> None:
     except DataTestError as error:
         _tell(f"Error: {error}")
         sys.exit(1)
+    except MemoryError:
+        _tell("Error: The memory ran out. Every stored file is whole. Free some, or lower horizon.")
+        sys.exit(1)
     except (OSError, duckdb.IOException) as error:
         _tell(f"Error: {error}\nEvery stored file is whole. Mend the cause, and run again.")
         sys.exit(1)

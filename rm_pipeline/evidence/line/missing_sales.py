@@ -20,9 +20,9 @@ from rm_pipeline.models.line.forecast import Forecast
 # A day with under this share of its usual sales is missing, if it should have had this many. Not
 # even Christmas Day is so quiet.
 _LEAST_SHARE, _LEAST_SALES = 0.2, 25
-# A part of a day is short if it has under this share, by this many standard deviations. Chance
-# gives that once in 75,000 times, and a night looks at a few thousand parts.
-_SHORT_SHARE, _BEYOND_CHANCE = 0.6, 4.2
+# A part of a day is short if it has under this share, and is so far off that chance would show any
+# such part on only one night in 500.
+_SHORT_SHARE, _FALSE_ALARMS = 0.6, 1 / 500
 # With fewer sales due, a day's residual is too coarse to show how far days differ.
 _ENOUGH_DUE = 5
 _REMEDY = (
@@ -85,8 +85,9 @@ def missing_sales(classes: Sequence[pd.DataFrame], excused: Collection[date]) ->
                 )
     if on_sale.empty:
         return []
-    short = pd.concat(_shortfalls(rows)).query("surprise < 0")
-    short = short[short["day"].isin(on_sale["day"])]
+    parts = pd.concat(_shortfalls(rows))
+    parts = parts[parts["day"].isin(on_sale["day"])]
+    short = parts[parts["surprise"] < NormalDist().inv_cdf(_FALSE_ALARMS / len(parts))]
     # A missing origin also shows in its direction, so only the most surprising part is named.
     shortest = short.sort_values("surprise", kind="stable").groupby("day")["part"].first()
     named = short[short["part"] == short["day"].map(shortest)]
@@ -98,7 +99,7 @@ def missing_sales(classes: Sequence[pd.DataFrame], excused: Collection[date]) ->
 
 
 def _shortfalls(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Every part's days. `surprise` is in standard deviations where one is short, and else 0."""
+    """Every part's days. `surprise` is in standard deviations where one is low, and else 0."""
     ((_, days, all_sold, all_due),) = _by_day(rows, "line")
     for part in (each for each in _PARTS if each == "line" or rows[each].nunique() > 1):
         for name, _, sold, due in _by_day(rows, part):
@@ -131,7 +132,7 @@ def _by_weekday(days: Ints, sold: Floats, due: Floats) -> Floats:
 
 
 def _surprise(sold: Floats, due: Floats) -> Floats:
-    """By day: its deviation if it is short beyond chance, alone or with a neighbour. Else 0."""
+    """By day: how far it is off if it is low, alone or together with a neighbour. Else 0."""
     if due.sum() < _LEAST_SALES:
         return np.zeros(len(due))
     due = due * max(sold.sum() / due.sum(), _SHORT_SHARE)
@@ -140,8 +141,7 @@ def _surprise(sold: Floats, due: Floats) -> Floats:
     with_next = _deviance_residuals(sold[1:] + sold[:-1], due[1:] + due[:-1])
     with_next *= is_low[1:] & is_low[:-1]
     lowest = np.min([alone * is_low, np.append(with_next, 0), np.append(0, with_next)], axis=0)
-    lowest /= _spread(alone[due >= _ENOUGH_DUE])
-    return np.where(lowest < -_BEYOND_CHANCE, lowest, 0)
+    return np.asarray(lowest / _spread(alone[due >= _ENOUGH_DUE]))
 
 
 def _spread(residuals: Floats) -> float:
