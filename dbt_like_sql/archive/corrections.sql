@@ -1,4 +1,4 @@
--- Grain: one row per month, file and later file that supersedes some of its rows.
+-- Grain: one row per month, file, and file that supersedes some of its rows: a later one or itself.
 -- `rows_hash` changes with the set of those rows.
 select
     month,

@@ -1,7 +1,7 @@
--- Grain: one row per extract row that a later file replaces.
+-- Grain: one row per extract row that a later file, or a later version in its own file, replaces.
 -- A later file's rows replace an earlier file's rows with the same id, origin and destination,
 -- unless both dates differ: booking systems use their references again.
--- Rows within one file, and rows with no id, never replace each other.
+-- Rows with no id never replace each other. Within one file, only `ticket_versions` do.
 with extract_rows as not materialized (
     select * from {{ ref('identified_rows') }}
 ),
@@ -74,12 +74,21 @@ ledger as (
             end
         ) as replaced_by
     from transactions
+),
+
+replaced as (
+    from (from sales union all from ledger)
+    where file_number < replaced_by
+    union all
+    select file_number, row_number, departure_date, file_number as replaced_by
+    from {{ ref('ticket_versions') }}
+    where version < latest_version
 )
 
 select
     strftime(departure_date, '%Y-%m') as month,
     file_number,
     row_number,
-    replaced_by
-from (from sales union all from ledger)
-where file_number < replaced_by
+    max(replaced_by) as replaced_by
+from replaced
+group by all

@@ -35,7 +35,7 @@ RAW_BOOKINGS = described(
     accommodation_charge=_ACCOMMODATION,
     cancelled=(pa.bool_(), "Whether the booking was cancelled. Null if the extract does not say."),
     cancellation_date=(pa.date32(), "When it was cancelled."),
-    superseded=(pa.bool_(), "Whether a later file replaces this row."),
+    superseded=(pa.bool_(), "Whether a later file or a later version replaces this row."),
     source_file=(TEXT, "The name of the extract that holds the row."),
     passengers=(
         WHOLE,

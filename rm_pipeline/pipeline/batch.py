@@ -132,6 +132,13 @@ class Batch:
             ]
             split_rows(rows.to_arrow_reader(_ROWS_AT_ONCE), "place", writers)
 
+    def scan_all(self, table: str) -> str:
+        """A SELECT of every input partition of a table, with `station`. It must have some."""
+        partitions = self.inputs[table]
+        files = parquet_scan(self.store.table_file(table, each) for each in partitions)
+        stations = ", ".join(literal(each.station) for each in partitions)
+        return f"SELECT *, [{stations}][file_index::integer + 1] AS station FROM {files}"
+
     def _stage(self, table: str, station: str) -> Path:
         return self.staged.setdefault(
             (table, station), self.staging / f"{len(self.staged)}.parquet"

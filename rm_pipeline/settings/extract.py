@@ -133,6 +133,8 @@ class ColumnSettings(Section):
     """The header of the train's number or name."""
     service_date: _Date = None
     """The date on which the train's run begins: a header or `{ year, month, day }`."""
+    updated_at: _Plain = None
+    """The header of the time that orders a ticket's versions in one file, or `{ value = "" }`."""
     refund: _YesNo = None
     """Marks the refunds of a ledger that writes them without a minus. Its form is `cancelled`'s."""
 

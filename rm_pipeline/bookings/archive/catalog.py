@@ -29,7 +29,7 @@ class MonthRecord(BaseModel, frozen=True):
     sources: list[int]
     """The numbers of the files that hold or correct its rows, in their order."""
     corrected_by: dict[int, int]
-    """How many of its rows each file supersedes."""
+    """How many of its rows each file supersedes in other files."""
     booked: Span | None
     """When the rows that can be corrected were booked, if any row is."""
     overruled: list[Overruled]

@@ -18,6 +18,11 @@ from rm_pipeline.storage.sql import Warehouse, literal, parquet_scan
 NOTHING_SUPERSEDED = (
     "SELECT '' AS month, 0 AS file_number, 0 AS row_number, 0 AS replaced_by WHERE false"
 )
+# It saves the passes over the files that would find none.
+_NO_VERSIONS = (
+    "SELECT 0 AS file_number, 0 AS row_number, NULL::DATE AS departure_date, 0 AS version, "
+    "0 AS latest_version WHERE false"
+)
 ROUTE = (
     "lower(replace(concat_ws('|', origin, destination, fare_class), ' ', '')) "
     "|| if(fare < 0, '|refund', '')"
@@ -94,6 +99,8 @@ def merge(
     if booked:
         near = f"{within} OR {booked.sql('reservation_date')}"
         warehouse.source("extract_rows", extract_rows(folder, sources, respelt, near))
+        if not any(source.has_versions for source in sources):
+            warehouse.source("ticket_versions", _NO_VERSIONS)
         named = ", ".join(map(literal, months))
         superseded = warehouse.query("superseded_rows").filter(f"month IN ({named})")
         superseded.to_table("superseded_rows")
@@ -106,11 +113,12 @@ def merge(
 
 
 def correctable(extracts: Sequence[Extract], months: Collection[str]) -> Span | None:
-    """When the rows of these months were booked, if any can be corrected by another file."""
+    """When the rows of these months were booked, if any can be corrected or has a later version."""
     with_ids = [extract for extract in extracts if extract.has_ids]
     spans = [
         held.period.reservations
-        for extract in with_ids[:-1]
+        for extract in with_ids
+        if extract.has_versions or extract is not with_ids[-1]
         for month, held in extract.months.items()
         if month in months
     ]

@@ -60,6 +60,11 @@ class Source(BaseModel):
         """Whether it can correct another file, or be corrected."""
         return "reservation_id" in self.reading.columns
 
+    @property
+    def has_versions(self) -> bool:
+        """Whether its own rows can replace each other."""
+        return "updated_at" in self.reading.columns
+
 
 class Holding(NamedTuple):
     """An extract's rows in one month of departure."""

@@ -122,7 +122,8 @@ def _made_from(
 ) -> dict[str, Any]:
     corrected_by: dict[int, int] = defaultdict(int)
     for row in corrections:
-        corrected_by[files[row["replaced_by"]].number] += row["rows"]
+        if row["replaced_by"] != row["file_number"]:
+            corrected_by[files[row["replaced_by"]].number] += row["rows"]
     sources = [each for each in files if month in each.months or each.number in corrected_by]
     written = {name for each in sources for name in each.contents.destinations}
     respelt = {name: used for name, used in sorted(respelt.items()) if name in written}

@@ -113,6 +113,11 @@ def guess_columns(columns: list[Column], pairs: Pairs) -> Guesses:
         for column in (columns[at] for at in Wanted((name,)).positions(header)[:1]):
             if column in free and not _is_misnamed(name, column, free):
                 take(name, column, sure=True)
+    if "service_date" in found and "departure_date" not in found and not _has_a_departure(free):
+        found["departure_date"] = Guess(
+            found.pop("service_date").value, "No other column holds it."
+        )
+        taken["departure_date"] = taken.pop("service_date")
     if "departure_date" not in found and (parts := _date_parts(free)):
         found["departure_date"] = Guess({name: column.header for name, column in parts.items()})
         free = [column for column in free if column not in parts.values()]
@@ -157,6 +162,11 @@ def _fitting(name: str, columns: list[Column]) -> list[Column]:
         return is_odd, bool(_SECOND_BEST.search(column.words))
 
     return sorted(fitting, key=doubts)
+
+
+def _has_a_departure(columns: list[Column]) -> bool:
+    """Whether one of them is named as the date of travel."""
+    return any(re.search(_LEAVES, column.words) and column.holds("date") for column in columns)
 
 
 def _is_misnamed(name: str, column: Column, columns: list[Column]) -> bool:
@@ -255,7 +265,7 @@ def _by_form(free: list[Column], found: Guesses) -> Iterator[tuple[str, Column, 
 
 def _date_parts(free: list[Column]) -> dict[str, Column]:
     """A year, month and day, unless the departure has a whole date too."""
-    if any(re.search(_LEAVES, column.words) and column.holds("date") for column in free):
+    if _has_a_departure(free):
         return {}
     endings = {
         "year": r"\b(?:year|yr)$",

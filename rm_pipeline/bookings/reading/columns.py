@@ -29,6 +29,8 @@ class Kind(Enum):
     YES_NO = "yes or no"
     PASSENGERS = "passengers"
     ZONED_CLOCK = "zoned clock"
+    TIMESTAMP = "timestamp"
+    """It is read by `versions`, which makes its field's `text` the finished value."""
 
     @property
     def sql_type(self) -> str:
@@ -37,8 +39,9 @@ class Kind(Enum):
             return "STRUCT(minutes INTEGER, zone VARCHAR)"
         if self in (Kind.DAYS, Kind.PASSENGERS):
             return "INTEGER"
-        types = {"amount": "DECIMAL(18,4)", "yes or no": "BOOLEAN", "date": "DATE", "time": "TIME"}
-        return types.get(self.value, "VARCHAR")
+        if self in (Kind.DATE, Kind.TIME, Kind.TIMESTAMP):
+            return self.name
+        return {"amount": "DECIMAL(18,4)", "yes or no": "BOOLEAN"}.get(self.value, "VARCHAR")
 
 
 COLUMNS = {
@@ -58,6 +61,7 @@ COLUMNS = {
     "passengers": Kind.PASSENGERS,
     "train": Kind.NAME,
     "service_date": Kind.DATE,
+    "updated_at": Kind.TIMESTAMP,
 }
 """Those of a parsed copy, where `fare` and the charge are for all the row's passengers."""
 SQL_TYPES = {name: kind.sql_type for name, kind in COLUMNS.items()}

@@ -17,6 +17,10 @@ from rm_pipeline.common.wording import shown
 from rm_pipeline.settings.extract import ExtractSettings, Part
 from rm_pipeline.storage.sql import literal
 
+# Moscow to Pyongyang, the longest run there is. At the other end, a ticket of the small hours may
+# carry the date of the evening before its run begins.
+_LONGEST_RUN_DAYS = 8
+
 
 @dataclass(frozen=True)
 class Check:
@@ -144,7 +148,7 @@ def by_meaning(
     values, checks = {}, []
     for name, field in fields.items():
         key, meant = f"{name}_key", meanings.get(name, {})
-        values[name] = name_sql(key) if field.kind is Kind.ID else _value(connection, field, meant)
+        values[name] = _value(connection, field, meant)
         unreadable = {text: isinstance(value, Unreadable) for text, value in meant.items()}
         if name in REQUIRED:
             checks.append(Check(field, f"{name}_read IS NULL"))
@@ -161,6 +165,10 @@ def _value(
     connection: duckdb.DuckDBPyConnection, field: Field, meanings: Mapping[str, object]
 ) -> str:
     key, kind = f"{field.name}_key", field.kind.sql_type
+    if field.kind is Kind.ID:
+        return name_sql(key)
+    if field.kind is Kind.TIMESTAMP:
+        return key
     value = meaning_sql(connection, key, meanings, kind, f"try_cast({key} AS {kind})")
     stand_ins = [literal(text) for text in STAND_INS if isinstance(meanings.get(text), str)]
     if field.kind is Kind.AMOUNT and stand_ins:
@@ -180,6 +188,10 @@ def _row_checks(fields: Mapping[str, Field]) -> list[Check]:
         ),
         Check(booked, f"{lead} > {LONGEST_LEAD_DAYS}", too_early),
     ]
+    if run := fields.get("service_date"):
+        on_the_way = f"departure_date - service_date NOT BETWEEN -1 AND {_LONGEST_RUN_DAYS}"
+        why = f"is not from {_LONGEST_RUN_DAYS} days before the departure_date to one day after"
+        checks.append(Check(run, on_the_way, why))
     if party := fields.get("passengers"):
         checks.append(Check(party, "passengers < 1 AND fare > 0", "is too few for a sale"))
         checks.append(Check(fields["fare"], "fare IS NULL", "is too large for an amount"))

@@ -27,6 +27,7 @@ from rm_pipeline.bookings.reading.parsed import REJECTED, ROWS, Reading
 from rm_pipeline.bookings.reading.party_columns import check_party_columns
 from rm_pipeline.bookings.reading.status_columns import check_unmapped
 from rm_pipeline.bookings.reading.time_zones import check_zone_columns, with_zones
+from rm_pipeline.bookings.reading.versions import check_versions, with_update_times
 from rm_pipeline.bookings.values.text import tidy
 from rm_pipeline.common.wording import counted, listed, shown
 from rm_pipeline.errors import InputError
@@ -60,6 +61,7 @@ def _read_table(member: Member, folder: Path, settings: Settings) -> Reading:
         fields = with_parts(find_fields(settings.extract.columns, table.header), sample)
         file = with_unix_time(file, fields, sample, settings.extract.timezone)
         fields = with_zones(file, fields, sample, settings.extract)
+        fields = with_update_times(file, fields, sample, settings.extract)
         check_zone_columns(file, sample, settings.extract.timezone)
         rows, conversion = _read_plainly(file, fields, settings) or _read_fully(
             file, fields, settings
@@ -69,6 +71,8 @@ def _read_table(member: Member, folder: Path, settings: Settings) -> Reading:
         first_sales = conversion.sales(f"(FROM {file.table.relation} LIMIT {SAMPLE_ROWS})")
         check_party_columns(file, fields, sample, first_sales)
         refunds = _check_parties(file, settings.extract)
+        if "updated_at" in fields:
+            check_versions(file, settings)
         account.write(connection, scratch / REJECTED)
         for name in ROWS, REJECTED:
             (scratch / name).replace(folder / name)

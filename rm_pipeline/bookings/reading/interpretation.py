@@ -50,8 +50,9 @@ def key_sql(field: Field) -> str:
 def read_meanings(
     file: OpenFile, fields: Mapping[str, Field], settings: Settings, notes: list[str]
 ) -> Meanings:
-    """The meanings of every column but the id, from the evidence of the whole file."""
-    keys = {name: key_sql(field) for name, field in fields.items() if field.kind is not Kind.ID}
+    """The meanings of the columns whose texts repeat, from the evidence of the whole file."""
+    unlisted = Kind.ID, Kind.TIMESTAMP
+    keys = {name: key_sql(field) for name, field in fields.items() if field.kind not in unlisted}
     seen = distinct_values(file.connection, file.table.relation, keys)
 
     def columns_of(kind: Kind) -> list[dict[str, int]]:

@@ -65,7 +65,7 @@ def join_members(
 def _refuse_corrections(
     connection: duckdb.DuckDBPyConnection, rows: str, members: Sequence[Member]
 ) -> None:
-    """Rows of one extract never replace each other, so a correction in it would count twice."""
+    """Only `updated_at` orders the rows of one extract, so a correction could count twice."""
     for date in "departure_date", "reservation_date":
         booking = f"hash(reservation_id, lower(origin), lower(destination), {date}, least(fare, 0))"
         shared = connection.execute(

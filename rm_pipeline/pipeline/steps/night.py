@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from rm_pipeline.bookings.doubtful_tickets import warnings_of_a_night
 from rm_pipeline.common.days import WEEK, day_number
 from rm_pipeline.common.months import dates_of, month_name, shift
 from rm_pipeline.errors import InputError
@@ -16,6 +17,7 @@ from rm_pipeline.pipeline.batch import Batch
 from rm_pipeline.pipeline.nights import read_night
 from rm_pipeline.pipeline.step import Grain, Need, Stations, Step
 from rm_pipeline.pipeline.steps import line as monthly
+from rm_pipeline.pipeline.steps.bookings import raw_bookings
 from rm_pipeline.pipeline.steps.posted import MONTHS_OF_EVIDENCE
 from rm_pipeline.pipeline.workers.memory import free_memory
 from rm_pipeline.reporting.files import NIGHT_FILES
@@ -50,7 +52,7 @@ def _price(batch: Batch) -> None:
         fitted.line_gain,
         settings.currency,
         simulated,
-        batch.catalog.warnings,
+        [*batch.catalog.warnings, *_doubtful_tickets(batch, as_of)],
         batch.provenance["code_version"],
     )
     summary = write_night(results, batch.staging)
@@ -64,6 +66,12 @@ def _price(batch: Batch) -> None:
     batch.put_whole(
         frames, {"headline": summary["headline"]}, "\n".join(summary["warnings"]) or None
     )
+
+
+def _doubtful_tickets(batch: Batch, as_of: date) -> list[str]:
+    with batch.warehouse() as warehouse:
+        warehouse.source("raw_bookings", batch.scan_all("raw_bookings"))
+        return warnings_of_a_night(warehouse, as_of, batch.settings.horizon)
 
 
 def _fitted(batch: Batch) -> Fitted:
@@ -136,6 +144,7 @@ nightly_offers = Step(
     _price,
     (
         Need(monthly.line_sales, Stations.COUNTED, _around_the_night),
+        Need(raw_bookings, Stations.COUNTED, _around_the_night),
         Need(monthly.line_inventory, months_back=_last_month),
         Need(
             monthly.line_offers,

@@ -97,7 +97,8 @@ def test_any_dialect_gives_the_same_rows(seed):
     rows = [reservation(rng, number) for number in range(40)]
     result = read(write(rng, rows))
     assert result.rejected == []
-    assert result.rows == [row | {"passengers": None, "train": None} for row in rows]
+    absent = dict.fromkeys(["passengers", "train", "service_date", "updated_at"])
+    assert result.rows == [row | absent for row in rows]
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,8 @@ def test_the_clean_file(clean):
     assert clean.rows[2] == {
         "passengers": None,
         "train": None,
+        "service_date": None,
+        "updated_at": None,
         "reservation_id": "A102",
         "origin": "WAS",
         "destination": "BOS",
@@ -48,6 +50,8 @@ def test_the_clean_file(clean):
         "cancellation_date",
         "passengers",
         "train",
+        "service_date",
+        "updated_at",
     }
     assert Reading.model_validate_json(clean.reading.model_dump_json()) == clean.reading
 
@@ -102,7 +106,8 @@ def test_the_stored_types_do_not_depend_on_the_file(tmp_path):
     }
     assert types == {
         "rows": "VARCHAR " * 5
-        + "DATE DATE TIME TIME DECIMAL(18,4) DECIMAL(18,4) BOOLEAN DATE INTEGER VARCHAR",
+        + "DATE DATE TIME TIME DECIMAL(18,4) DECIMAL(18,4) BOOLEAN DATE INTEGER VARCHAR "
+        + "DATE TIMESTAMP",
         "rejected": "BIGINT VARCHAR VARCHAR",
     }
 
