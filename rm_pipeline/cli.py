@@ -93,12 +93,21 @@ def demo(
 def init(
     extracts: Annotated[list[Path], _EXTRACTS],
     out: Annotated[Path, _path_option("The TOML file to write.")] = Path("rm-pipeline.toml"),
-    force: Annotated[bool, typer.Option("--force", help="Replace it if it exists.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace what exists.")] = False,
+    line: Annotated[
+        bool, typer.Option("--line", help="Also write [line], and buckets.csv beside the file.")
+    ] = False,
+    timetable: Annotated[Path | None, _path_option("The line's GTFS feed. Implies --line.")] = None,
+    routes: Annotated[str, typer.Option(help="Its routes, as A,B. By default those sold.")] = "",
 ) -> None:
     """Write a commented configuration from what an extract shows, and mark what is guessed."""
-    from rm_pipeline.commands.init import write_configuration
+    from rm_pipeline.commands.init import LineRequest, write_configuration
 
-    write_configuration(extracts, out, force, _tell)
+    if routes and not timetable:
+        raise InputError("--routes chooses among those of a feed. Give --timetable too.")
+    names = [name.strip() for name in routes.split(",") if name.strip()]
+    request = LineRequest(timetable, names) if line or timetable else None
+    write_configuration(extracts, out, force, _tell, request)
 
 
 @app.command()

@@ -109,7 +109,7 @@ class Warehouse:
         self._stack = ExitStack()
         self.connection = self._stack.enter_context(connect(spill_folder))
         self._sources: dict[str, str] = {}
-        self._settings = settings
+        self.settings = settings
 
     def __enter__(self) -> Self:
         return self
@@ -132,11 +132,11 @@ class Warehouse:
             return self._sources[name]
         return _template(name).render(
             ref=lambda other: f"(\n{self.compile(other)}\n)",
-            var=lambda name: _VARIABLES[name](self._settings),
+            var=lambda name: _VARIABLES[name](self.settings),
             given=self._sources.__contains__,
-            is_our_origin=lambda text: is_one_of(text, self._settings.origins),
-            is_our_class=lambda text: is_one_of(text, self._settings.fare_classes),
-            is_a_line_class=lambda text: is_one_of(text, self._settings.line_classes),
+            is_our_origin=lambda text: is_one_of(text, self.settings.origins),
+            is_our_class=lambda text: is_one_of(text, self.settings.fare_classes),
+            is_a_line_class=lambda text: is_one_of(text, self.settings.line_classes),
         )
 
     def records(self, name: str) -> list[dict[str, Any]]:

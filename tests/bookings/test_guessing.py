@@ -69,7 +69,7 @@ def drafted(tmp_path, **columns):
     (tmp_path / "a.csv").write_text(table(**columns))
     draft = draft_configuration(tmp_path / "a.csv")
     assert (draft.fault, draft.warnings) == (None, [])
-    return tomllib.loads(draft.text)["extract"]
+    return tomllib.loads(draft.text())["extract"]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -156,3 +156,12 @@ def test_adults_and_children_are_warned_of_proposed_and_added_up(tmp_path):
     result = read(table(**columns), **extract)
     assert result.column("passengers") == [1, 2, 1]
     assert result.reasons == {5: "passengers '1 + x' is not a whole number of passengers"}
+
+
+def test_a_service_date_is_the_departure_where_there_is_no_other(tmp_path):
+    header = "origin,destination,fare_class,reservation_date,service_date,updated_at,fare"
+    (path := tmp_path / "a.csv").write_text(
+        f"{header}\nA,B,2nd,2009-03-01,2009-03-05,2009-03-02,20\n"
+    )
+    columns = tomllib.loads(draft_configuration(path).text())["extract"]["columns"]
+    assert (columns["departure_date"], columns.get("service_date")) == ("service_date", None)

@@ -28,12 +28,17 @@ def list_extracts(
     """Every extract under these paths. Unless one is `required`, there may be none."""
     found = find_extracts(paths, required)
     facts = settings.outside_facts and settings.outside_facts.resolve()
+    line = settings.line
+    of_the_line = (line.buckets, line.capacity, line.timetable) if line else ()
+    others = [path.resolve() for path in (facts, *of_the_line) if path]
     files: dict[str, list[Path]] = {}
     for path in found.files:
-        if path.resolve() != facts:
+        if not any(map(path.resolve().is_relative_to, others)):
             files.setdefault(hash_of(path), []).append(path)
     if required and not files:
-        raise InputError(f"{facts} is the table of outside facts. Name an extract as well.")
+        path = found.files[0].resolve()
+        table = "the table of outside facts" if path == facts else "a table of [line]"
+        raise InputError(f"{path} is {table}. Name an extract as well.")
     return Listing(files, [f"{path.name} was passed over: {why}" for path, why in found.skipped])
 
 

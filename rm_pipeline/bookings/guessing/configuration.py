@@ -1,14 +1,16 @@
 """Read an extract with the guessed columns, and draw the other settings from its rows."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import duckdb
 
 from rm_pipeline.bookings.formats.containers import Member, tables_in
-from rm_pipeline.bookings.formats.opening import open_file
+from rm_pipeline.bookings.formats.opening import OpenFile, open_file
 from rm_pipeline.bookings.guessing.columns import LIKELY_HEADERS, guess_columns, sampled_columns
 from rm_pipeline.bookings.guessing.guess import Guess, Guesses, as_toml
 from rm_pipeline.bookings.guessing.sampled import Column
@@ -16,7 +18,7 @@ from rm_pipeline.bookings.reading.extract import read_extract
 from rm_pipeline.bookings.reading.first_rows import first_rows
 from rm_pipeline.bookings.reading.parsed import ROWS, Reading
 from rm_pipeline.bookings.values.amounts import currency_in
-from rm_pipeline.bookings.values.dates import without_clock_sql
+from rm_pipeline.bookings.values.dates import ORDER_NAMES, without_clock_sql
 from rm_pipeline.bookings.values.instants import clock_and_zone
 from rm_pipeline.bookings.values.text import tidy
 from rm_pipeline.bookings.values.zones import UTC, read_zone, zone_in_header
@@ -30,6 +32,9 @@ from rm_pipeline.storage.sql import is_one_of, parquet_scan
 # The paper's step of $5 is about this much of an Acela fare.
 _STEP_PCT = 3
 _HORIZONS, _SHARE_WITHIN = (31, 61, 91, 121), 0.6
+_LINE_HINT = (
+    "# It has trains and several origins. To price them all every night, add --line to `init`.\n"
+)
 _QUESTIONS = {
     "date_order": 'The dates fit several orders: "dmy", "mdy" or "ymd".',
     "decimal_mark": 'The amounts fit both "." and ",".',
@@ -39,23 +44,39 @@ _QUESTIONS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Draft:
-    """A configuration file's text."""
+    """A configuration file."""
 
-    text: str
-    guesses: int
-    fault: str | None
+    example: Path
+    tables: dict[str, Guesses]
+    fault: str | None = None
     """Why the extract cannot yet be read with it, if it cannot."""
-    warnings: list[str]
+    warnings: list[str] = field(default_factory=list)
     """What may still be misread with it."""
+    notes: list[str] = field(default_factory=list)
+    """How the example was read."""
+    is_a_line: bool = False
+    """Whether the example has trains and several origins."""
+
+    @property
+    def guesses(self) -> int:
+        """How many settings are marked as one."""
+        return sum(not each.sure for table in self.tables.values() for each in table.values())
+
+    def text(self, suggest_line: bool = True) -> str:
+        """As TOML."""
+        head = (
+            f"# Settings for extracts such as {shown(self.example.name)}. docs/settings.md has "
+            "them all.\n# Confirm or mend each line that is marked as a guess.\n"
+        )
+        return f"{head}{_LINE_HINT * (suggest_line and self.is_a_line)}\n{as_toml(self.tables)}"
 
 
-def draft_configuration(path: Path) -> Draft:
-    """The settings that this extract suggests."""
-    columns, extract, currency = _look(path)
+def draft_configuration(path: Path, others: Sequence[Path] = ()) -> Draft:
+    """The settings that this extract suggests. The words of its statuses come from `others` too."""
+    columns, extract, currency = _look(path, others)
     tables = {"": Guesses(), "extract": extract, "extract.columns": columns}
-    fault, warnings = None, []
     with (
         TemporaryDirectory(prefix="rm-pipeline-") as name,
         connect(Path(name) / "spill") as connection,
@@ -63,36 +84,45 @@ def draft_configuration(path: Path) -> Draft:
         try:
             reading = _read(path, extract, columns, Path(name))
         except InputError as error:
-            fault = str(error)
-        else:
-            connection.execute(f"CREATE TEMP VIEW rows AS FROM {parquet_scan([Path(name) / ROWS])}")
-            drawn, warnings = _from_rows(connection, reading, currency), reading.warnings
-            if "passengers" in columns and isinstance(columns["passengers"].value, dict):
-                drawn["extract"] = {}  # adults and children have no one fare
-            tables = {
-                table: tables.get(table, {}) | drawn.get(table, {}) for table in tables | drawn
-            }
-    head = (
-        f"# Settings for extracts such as {shown(path.name)}. docs/settings.md has them all.\n"
-        "# Confirm or mend each line that is marked as a guess.\n\n"
-    )
-    unsure = sum(not guess.sure for guesses in tables.values() for guess in guesses.values())
-    return Draft(head + as_toml(tables), unsure, fault, warnings)
+            return Draft(path, tables, str(error))
+        connection.execute(f"CREATE TEMP VIEW rows AS FROM {parquet_scan([Path(name) / ROWS])}")
+        drawn = _from_rows(connection, reading, currency)
+        ((is_a_line,),) = connection.execute(
+            "SELECT count(train) > 0 AND min(lower(origin)) < max(lower(origin)) FROM rows"
+        ).fetchall()
+    if "passengers" in columns and isinstance(columns["passengers"].value, dict):
+        drawn["extract"] = {}  # adults and children have no one fare
+    tables = {table: tables.get(table, {}) | drawn.get(table, {}) for table in tables | drawn}
+    return Draft(path, tables, None, reading.warnings, reading.notes, is_a_line)
 
 
-def _look(path: Path) -> tuple[Guesses, Guesses, str | None]:
+def settings_of(extract: Guesses, columns: Guesses) -> Settings:
+    """Those that read a file as guessed."""
+    given = {name: guess.value for name, guess in extract.items()}
+    given["columns"] = {name: guess.value for name, guess in columns.items()}
+    return Settings.model_validate({"extract": given})
+
+
+def answer(question: AmbiguityError, notes: Sequence[str] = ()) -> Guesses:
+    """The likeliest. A small file takes its order of dates from the `notes` on a larger one."""
+    shown_orders = (o for o, name in ORDER_NAMES.items() if any(name in note for note in notes))
+    known = next(shown_orders, None) if question.setting == "date_order" else None
+    return {question.setting: Guess(known or question.likeliest, _QUESTIONS[question.setting])}
+
+
+def _look(path: Path, others: Sequence[Path]) -> tuple[Guesses, Guesses, str | None]:
     """The columns, the reading settings that they call for, and any currency that is named."""
     with tables_in(path) as (members, _):
         try:
-            return _look_at(members[0], {})
+            return _look_at(members[0], {}, others)
         except AmbiguityError as question:
-            return _look_at(members[0], _answer(question))
+            return _look_at(members[0], answer(question), others)
 
 
-def _look_at(member: Member, extract: Guesses) -> tuple[Guesses, Guesses, str | None]:
-    settings = ExtractSettings.model_validate(
-        {name: guess.value for name, guess in extract.items()}
-    )
+def _look_at(
+    member: Member, extract: Guesses, others: Sequence[Path]
+) -> tuple[Guesses, Guesses, str | None]:
+    settings = settings_of(extract, {}).extract
     with open_file(member, LIKELY_HEADERS, settings) as file:
         table = file.table
         if not table.rows:
@@ -101,12 +131,11 @@ def _look_at(member: Member, extract: Guesses) -> tuple[Guesses, Guesses, str | 
         sampled = sampled_columns(table.header, sample)
 
         def pairs(column: Column, dates: Column | None) -> dict[tuple[str, str], int]:
-            day = without_clock_sql(f"c{sampled.index(dates)}") if dates else "''"
-            rows = file.connection.execute(
-                f"SELECT coalesce(c{sampled.index(column)}, ''), coalesce({day}, ''), count(*) "
-                f"FROM {table.relation} GROUP BY ALL ORDER BY ALL"
-            ).fetchall()
-            return {(text, day): count for text, day, count in rows}
+            places = sampled.index(column), sampled.index(dates) if dates else None
+            counts = _pairs(file, *places)
+            for other in _laid_out_as(table.header, others, settings):
+                counts += _pairs(other, *places)
+            return counts
 
         columns = guess_columns(sampled, pairs)
     cells = {
@@ -131,6 +160,29 @@ def _look_at(member: Member, extract: Guesses) -> tuple[Guesses, Guesses, str | 
     return columns, extract, next(filter(None, map(currency_in, texts)), None)
 
 
+def _pairs(file: OpenFile, column: int, dates: int | None) -> Counter[tuple[str, str]]:
+    day = "''" if dates is None else without_clock_sql(f"c{dates}")
+    rows = file.connection.execute(
+        f"SELECT coalesce(c{column}, ''), coalesce({day}, ''), count(*) "
+        f"FROM {file.table.relation} GROUP BY ALL ORDER BY ALL"
+    ).fetchall()
+    return Counter({(text, day): count for text, day, count in rows})
+
+
+def _laid_out_as(
+    header: Sequence[str], paths: Sequence[Path], settings: ExtractSettings
+) -> Iterator[OpenFile]:
+    """Each of these files that has this header. One that is at fault is named when it is read."""
+    for path in paths:
+        with (
+            suppress(InputError),
+            tables_in(path) as (members, _),
+            open_file(members[0], LIKELY_HEADERS, settings) as file,
+        ):
+            if file.table.header == header:
+                yield file
+
+
 def _zone_of(header: str, texts: Iterable[str]) -> str | None:
     """UTC or a named zone, if a column's times are in one. Midnight is how some write a date."""
     for clock, written in map(clock_and_zone, texts):
@@ -140,23 +192,17 @@ def _zone_of(header: str, texts: Iterable[str]) -> str | None:
     return None
 
 
-def _answer(question: AmbiguityError) -> Guesses:
-    return {question.setting: Guess(question.likeliest, _QUESTIONS[question.setting])}
-
-
 def _read(path: Path, extract: Guesses, columns: Guesses, folder: Path) -> Reading:
     """Each question that the reader asks gets its likeliest answer, which enters `extract`."""
     if missing := [name for name, guess in columns.items() if guess.value == ""]:
         raise InputError(f"{path}: no column seems to hold {', '.join(missing)}.")
     while True:
-        given = {name: guess.value for name, guess in extract.items()}
-        given["columns"] = {name: guess.value for name, guess in columns.items()}
         try:
-            return read_extract(path, Settings.model_validate({"extract": given}), folder)
+            return read_extract(path, settings_of(extract, columns), folder)
         except AmbiguityError as question:
             if question.setting in extract:
                 raise
-            extract |= _answer(question)
+            extract |= answer(question)
 
 
 def _from_rows(

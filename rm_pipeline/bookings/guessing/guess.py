@@ -1,5 +1,6 @@
 """One line of a configuration file, and how sure it is."""
 
+import re
 from textwrap import wrap
 from typing import NamedTuple
 
@@ -28,9 +29,15 @@ def as_toml(tables: dict[str, Guesses]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_text(name)
+
+
 def _value(value: object) -> str:
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_value(inner)}' for key, inner in value.items())} }}"
+        return (
+            f"{{ {', '.join(f'{_key(key)} = {_value(inner)}' for key, inner in value.items())} }}"
+        )
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     return toml_text(value) if isinstance(value, str) else str(value)

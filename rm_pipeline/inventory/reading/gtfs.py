@@ -34,9 +34,23 @@ _EARLIEST, _LATEST = day_number(date(1990, 1, 1)), day_number(date(2099, 12, 31)
 
 def read_feed(path: Path, routes: Sequence[str] = ()) -> Feed:
     """`routes` go by id or either name. With none, every rail route is read."""
+    with _explaining_faults(path), _opened(path) as folder:
+        return _feed(folder, routes)
+
+
+def read_rail_trains(path: Path) -> pd.DataFrame:
+    """Each `trip_short_name` of each rail route, with the route's id and its two names."""
+    with _explaining_faults(path), _opened(path) as folder:
+        names = ["route_short_name", "route_long_name"]
+        routes = _table(folder, "routes", ["route_id", "route_type"], names)
+        trips = _table(folder, "trips", ["route_id"], ["trip_short_name"]).drop_duplicates()
+    return routes[routes["route_type"].isin(_RAIL)].merge(trips, on="route_id")
+
+
+@contextmanager
+def _explaining_faults(path: Path) -> Iterator[None]:
     try:
-        with _opened(path) as folder:
-            return _feed(folder, routes)
+        yield
     except InputError as error:
         raise InputError(f"line.timetable, {path}: {error}") from None
     except (zipfile.BadZipFile, zlib.error):
