@@ -74,6 +74,11 @@ class Line:
         on_line = rows[["origin", "destination"]].min(axis=1) >= 0
         rows = rows[on_line & (rows["origin"] != rows["destination"])]
         classes, notes = self._classes_of_points(rows["fare_class"])
+        named = {row.fare_class for row in self.capacity if row.fare_class}
+        if others := sorted(name for name in named if not self.class_named(name)):
+            notes.append(
+                f"line.capacity has rows of the class {listed(others)}, which is not priced."
+            )
         by_class = {}
         for name in self.seats:
             if (own := rows[classes == name]).empty:

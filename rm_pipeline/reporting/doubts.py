@@ -1,9 +1,12 @@
 """What a reader must know before trusting the month's figures."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from rm_pipeline.bookings.archive.merging import refund_warnings
+from rm_pipeline.bookings.archive.sources import Source
 from rm_pipeline.common.wording import counted
 from rm_pipeline.evidence.loop.offers import Kind
 from rm_pipeline.evidence.loop.realised import PAUSE_MONTHS
@@ -31,13 +34,15 @@ def warnings(results: MonthResults) -> list[str]:
         found.append(
             f"The figures leave out {', '.join(results.stations_not_run)}: not priced in any run."
         )
-    files: dict[str, list[str]] = {}
-    for source in results.sources:
-        for warning in source.reading.warnings:
-            files.setdefault(warning, []).append(source.path.name)
-    found += [f"In {names[-1]}, {warning}" for warning, names in files.items()][-5:]
+    found += reading_warnings(results.sources)
     strays = results.row_accounting[results.row_accounting["outcome"] == "unmatched_refund"]
     return found + refund_warnings(strays["rows"].sum(), strays["fares"].sum())
+
+
+def reading_warnings(sources: Iterable[Source]) -> list[str]:
+    """The last few doubts about how these files were read, each with its latest file."""
+    latest = {warning: each.path.name for each in sources for warning in each.reading.warnings}
+    return [f"In {name}, {warning}" for warning, name in latest.items()][-5:]
 
 
 def _loss(results: MonthResults) -> list[str]:

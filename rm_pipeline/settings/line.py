@@ -19,12 +19,13 @@ _Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is i
 def _seats(least: int) -> BeforeValidator:
     """Check both forms at once, so that a mistake gets one message and not one for each form."""
 
+    def is_a_count(given: object) -> bool:
+        digits = str(given).removesuffix(".0")
+        return digits.isdecimal() and least <= int(digits) <= MOST_SEATS
+
     def check(given: Any) -> Any:
         counts = list(given.values()) if isinstance(given, dict) else [given]
-        whole = (
-            type(n) in (int, float) and least <= n <= MOST_SEATS and n % 1 == 0 for n in counts
-        )
-        if given is not None and not (counts and all(whole)):
+        if given is not None and not (counts and all(map(is_a_count, counts))):
             raise ValueError(
                 f"must be a whole number from {least} to {MOST_SEATS:,}, or such a number for each "
                 f"class, as {{ Standard = 150, First = 30 }}, but is {given!r}"

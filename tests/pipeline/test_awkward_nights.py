@@ -88,3 +88,21 @@ def test_one_origin_or_a_part_of_a_file_that_is_missing_is_named(tmp_path, lost,
     rows.drop(rows.query(lost).index).to_csv(path, index=False)
     (warning,) = price_steps(folder / "line.toml", NIGHT).warnings
     assert words in warning
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_unread_rows_and_an_unpriced_class_are_warned_of_and_ladders_may_differ(tmp_path):
+    folder = case("overnight", tmp_path, "capacity = 'capacity.csv'")
+    (folder / "capacity.csv").write_text(
+        "train,service_date,seats,fare_class\n710,2025-04-03,5,club"
+    )
+    with (folder / "buckets.csv").open("a") as file:
+        file.write("ALD,DUN,500\n")
+    rows = pd.read_csv(path := folder / "landing/2025-04-01.csv.gz", dtype=str)
+    rows.loc[len(rows) - 2 :, "fare"] = "free"
+    rows.assign(booked_seats=2).to_csv(path, index=False)
+    night = price_steps(folder / "line.toml", NIGHT)
+    said = " ".join(night.warnings)
+    assert "2 rows of '2025-04-01.csv.gz' could not be read" in said and "'booked_seats'" in said
+    assert "line.capacity has rows of the class 'club'" in said
+    assert (night.offers.fare.isna() & (night.offers.bid_price > 0)).any()

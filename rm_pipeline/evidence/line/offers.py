@@ -41,7 +41,8 @@ def offer_rows(
     sales = values.today[rows]
     cost = (supply.uses @ values.bid_prices)[rows]
     margins = sales * (fares - cost[:, None])
-    best = np.where(choice >= 0, choice, margins.argmax(axis=1))
+    # Where every point loses, the padding of a short ladder would come out best.
+    best = np.where(choice >= 0, choice, np.where(fares > 0, margins, -np.inf).argmax(axis=1))
 
     wanted = supply.uses.T @ _on_all(at_point(sales, best), rows, forecast)
     spare = supply.tightest(

@@ -1,10 +1,13 @@
 """The step that prices the line for one night."""
 
+from collections.abc import Sequence
 from datetime import date
 
+from rm_pipeline.bookings.archive.sources import Source
 from rm_pipeline.bookings.doubtful_tickets import warnings_of_a_night
 from rm_pipeline.common.days import WEEK, day_number
 from rm_pipeline.common.months import dates_of, month_name, shift
+from rm_pipeline.common.wording import counted, listed
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line import tables
 from rm_pipeline.evidence.line.night import Fitted, NightPolicy, nights_window, price_night
@@ -20,6 +23,7 @@ from rm_pipeline.pipeline.steps import line as monthly
 from rm_pipeline.pipeline.steps.bookings import raw_bookings
 from rm_pipeline.pipeline.steps.posted import MONTHS_OF_EVIDENCE
 from rm_pipeline.pipeline.workers.memory import free_memory
+from rm_pipeline.reporting.doubts import reading_warnings
 from rm_pipeline.reporting.files import NIGHT_FILES
 from rm_pipeline.reporting.night.writing import NightResults, write_night
 from rm_pipeline.settings import Settings
@@ -52,7 +56,7 @@ def _price(batch: Batch) -> None:
         fitted.line_gain,
         settings.currency,
         simulated,
-        [*batch.catalog.warnings, *_doubtful_tickets(batch, as_of)],
+        [*batch.catalog.warnings, *_doubts_about_the_extracts(batch, as_of)],
         batch.provenance["code_version"],
     )
     summary = write_night(results, batch.staging)
@@ -68,10 +72,27 @@ def _price(batch: Batch) -> None:
     )
 
 
-def _doubtful_tickets(batch: Batch, as_of: date) -> list[str]:
+def _doubts_about_the_extracts(batch: Batch, as_of: date) -> list[str]:
+    """Of the tickets that are still to be used, and of the files that hold them."""
     with batch.warehouse() as warehouse:
-        warehouse.source("raw_bookings", batch.scan_all("raw_bookings"))
-        return warnings_of_a_night(warehouse, as_of, batch.settings.horizon)
+        warehouse.source("raw_bookings", bookings := batch.scan_all("raw_bookings"))
+        tickets = warnings_of_a_night(warehouse, as_of, batch.settings.horizon)
+        to_be_used = f"reservation_date < '{as_of}' AND departure_date >= '{as_of}'"
+        names = (
+            warehouse.connection.sql(bookings).filter(to_be_used).unique("source_file").fetchall()
+        )
+    sources = [each for each in batch.catalog.files.values() if (each.path.name,) in names]
+    return [*tickets, *reading_warnings(sources), *_rejected_rows(sources)]
+
+
+def _rejected_rows(sources: Sequence[Source]) -> list[str]:
+    faulty = [each for each in sources if each.reading.rejected]
+    note = (
+        f"{counted(sum(each.reading.rejected for each in faulty), 'row')} of "
+        f"{listed((each.path.name for each in faulty), 3)} could not be read, so any seats that "
+        "they hold look free. rejected_rows/data.parquet has them, with the reasons."
+    )
+    return [note] if faulty else []
 
 
 def _fitted(batch: Batch) -> Fitted:
