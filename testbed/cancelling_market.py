@@ -18,7 +18,8 @@ RAW_BOOKINGS = """
         cancelled::boolean as cancelled,
         departure_date::date - notice::integer as cancellation_date, superseded,
         null::integer as passengers, null::varchar as train, null::decimal(18, 4) as refunded,
-        null::integer as refunded_passengers, null::date as refund_date
+        null::integer as refunded_passengers, null::date as refund_date,
+        null::date as service_date
     from bookings
 """
 DEFAULTS = {

@@ -202,7 +202,10 @@ def _contradictions(strays: pd.DataFrame, supply: Supply, cutoff: int) -> list[s
         ),
     ]
     if supply.line.feed:
-        history = "travelled{of_class} on trips that line.timetable lacks, which are no part of the demand: {examples}."
+        history = (
+            "travelled{of_class} on trips that line.timetable lacks, which are no part of the "
+            "demand: {examples}."
+        )
         cases = [*cases, (~coming, history)]
     notes = []
     for chosen, text in cases:

@@ -51,8 +51,9 @@ def at(clock):
 )
 def test_the_later_version_stands(tmp_path, files, superseded):
     with merged_extracts([land(tmp_path, *files)], Settings(), print) as warehouse:
-        found = warehouse.query("raw_bookings").select("superseded::int").fetchall()
-    assert [flag for (flag,) in found] == superseded
+        found = warehouse.query("raw_bookings").select("source_file, superseded::int").fetchall()
+    # DuckDB's threads may finish the files in any order.
+    assert [flag for _, flag in sorted(found, key=lambda row: row[0])] == superseded
 
 
 def test_a_version_in_another_month_frees_the_first_in_the_stored_tables(tmp_path):

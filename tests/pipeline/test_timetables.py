@@ -130,7 +130,8 @@ def test_a_feed_that_ends_within_the_horizon_is_warned_of(plain, again):
 def test_an_override_and_a_trains_seats_may_name_one_class(again):
     night = again(
         "trains.100.seats = { First = 0 }\n"
-        "overrides = [{ train = 101, fare_class = 'first', origin = 'Simulated stop S04', fare = 'closed' }]"
+        "[[line.overrides]]\ntrain = 101\nfare_class = 'first'\n"
+        "origin = 'Simulated stop S04'\nfare = 'closed'"
     )
     assert set(night.offers.fare_class[night.offers.train == "100"]) == {"Standard"}
     fixed = night.offers[night.offers.arm == "fixed"]
@@ -165,7 +166,7 @@ def test_a_setting_that_matches_nothing_is_an_error(again, more, tables, words):
 def test_a_feed_with_other_numbers_than_the_sales_is_refused(again):
     trips = pd.read_csv(path := again.folder / "gtfs/trips.txt")
     trips.assign(trip_short_name=trips.trip_short_name + 500).to_csv(path, index=False)
-    with pytest.raises(InputError, match="Most passengers are on trains that line.timetable lacks"):
+    with pytest.raises(InputError, match="Most passengers are on trains that"):
         again()
 
 

@@ -14,8 +14,8 @@ from rm_pipeline.inventory.supply import Supply
 from rm_pipeline.models.line.collection_points import CollectionPoints
 from rm_pipeline.models.line.panel import Panel
 
-# Measured at the peak of nights and fits of 60,000 to 650,000 itineraries, and rounded up. Classes are
-# forecast one after another, so only the largest one's cells count.
+# Measured at the peak of nights and fits of 60,000 to 650,000 itineraries, and rounded up. Classes
+# are forecast one after another, so only the largest one's cells count.
 _BYTES_A_CELL, _BYTES_AN_ITINERARY, _BYTES_A_SEAT_TAKEN = 64, 500, 24
 # Stray tickets aside, a feed has the trains that were sold. If it lacks those of so many
 # passengers, it is another railway's, or numbers its trains otherwise.

@@ -26,7 +26,7 @@ def test_every_pair_of_stops_is_one_itinerary_over_its_own_legs():
     supply, _, (train, trip) = true_supply(MARKET, 14_000)
     names, everywhere = supply.names(np.arange(len(trip))), MARKET.serves[0].all(axis=1)[train]
     ends = np.array(MARKET.stops)[MARKET.ends[:, MARKET.direction[train], trip]]
-    assert (names[["origin", "destination"]].to_numpy().T == ends).all()
+    assert (ends == names[["origin", "destination"]].to_numpy().T).all()
     assert (supply.uses.sum(axis=1) == MARKET.uses[trip].sum(axis=1))[everywhere].all()
     found = supply.find_named(names.assign(origin=names.origin.str.lower()), supply.day)
     assert (found == np.arange(len(trip))).all()
