@@ -159,8 +159,14 @@ def reprice(
 def check(extracts: Annotated[list[Path], _EXTRACTS], config: Config = None) -> None:
     """Read and clean extracts, store nothing, and print the kept reservations as CSV."""
     from rm_pipeline.bookings.check import check_extracts
+    from rm_pipeline.pipeline.location import load_configuration
 
-    check_extracts(extracts, load_settings(config), sys.stdout, _tell)
+    settings = load_configuration(config)
+    if settings.line:
+        from rm_pipeline.commands.check_line import describe_line
+
+        _tell(describe_line(settings))
+    check_extracts(extracts, settings, sys.stdout, _tell)
 
 
 @app.command()
@@ -281,10 +287,10 @@ def ui(
 def _located(
     config: Path | None, extracts: list[Path] | None, out: Path, scheduler: str | None
 ) -> Settings:
-    from rm_pipeline.pipeline.location import with_operations
+    from rm_pipeline.pipeline.location import load_configuration, with_operations
 
     return with_operations(
-        load_settings(config),
+        load_configuration(config),
         extracts=tuple(path.absolute() for path in extracts) if extracts else None,
         out=out.resolve(),
         scheduler=scheduler,

@@ -71,7 +71,7 @@ def line_sales(selling, first, last):
         undated=False,
         passengers=1,
         fare_class="business",
-        service_date=pd.NaT,
+        service_date=rows.service_date,
         departure_minute=rows.departure_time.map(clock),
     )
 

@@ -17,6 +17,7 @@ from rm_pipeline.pipeline.ingest import commit, list_landed, read_catalog, stand
 from rm_pipeline.pipeline.location import (
     configuration_warnings,
     last_settings,
+    load_configuration,
     store_of,
     with_operations,
 )
@@ -25,7 +26,7 @@ from rm_pipeline.pipeline.status import staleness
 from rm_pipeline.pipeline.steps import ALL_TABLES, steps_of
 from rm_pipeline.pipeline.upgrade import open_archive, read_archive
 from rm_pipeline.reporting.files import FARES
-from rm_pipeline.settings import Settings, load_settings
+from rm_pipeline.settings import Settings
 from rm_pipeline.storage.memo import Memo, sha256_of
 from rm_pipeline.storage.published import nights, offers
 from rm_pipeline.storage.sql import Warehouse
@@ -35,7 +36,7 @@ from rm_pipeline.storage.store import Store
 def folder_settings(out: Path | None, config: Path | None) -> Settings:
     """The settings in `config`, or else those of the last run into `out`."""
     last = last_settings(Store(out.resolve())) if out else None
-    settings = load_settings(config) if config else last or Settings()
+    settings = load_configuration(config) if config else last or Settings()
     if last and not settings.operations.extracts:
         settings = with_operations(settings, extracts=last.operations.extracts)
     settings = with_operations(settings, out=out and out.resolve())

@@ -81,14 +81,16 @@ def _from_feed(
     runs = list(_as_stated(runs, line, stated, sales.cutoff))
     covered = line.feed.covered_days
     # A new feed seldom goes back over the history that the demand is fitted on.
-    if before := range(days.start, min(covered.start, sales.cutoff, days.stop)):
+    if before := range(days.start, min(covered.start, days.stop)):
         history = sales._replace(rows=sales.rows[sales.rows["day"] < before.stop + WEEK])
         in_feed = {(run.train, run.day) for run in runs}
-        runs += [r for r in sold_runs(history, line, before)[0] if (r.train, r.day) not in in_feed]
+        inferred, doubts = sold_runs(history, line, before)
+        runs += [run for run in inferred if (run.train, run.day) not in in_feed]
+        notes += doubts if before.stop > sales.cutoff else []
     if sales.cutoff < days.stop and not {sales.cutoff, days[-1]} <= set(covered):
         notes.append(
-            f"line.timetable covers {as_date(covered[0])} to {as_date(covered[-1])}, so the other "
-            "dates on sale get no offers. Give a feed that covers them."
+            f"line.timetable covers {as_date(covered[0])} to {as_date(covered[-1])}, but not all "
+            "dates on sale. Earlier ones are taken from the sales, and later ones get no offers."
         )
     return runs, [*line.feed.notes, *notes]
 

@@ -145,7 +145,11 @@ class Feed:
             stated[direction][_ordered_pairs(stops)] = True
         implied = np.array([transitive_closure(each) for each in stated])
         contradicted = implied.transpose(0, 2, 1) | stated[::-1]
-        return np.asarray(stated | (implied & ~contradicted))
+        known = stated | (implied & ~contradicted)
+        # Trains of earlier dates may have had a call that the feed has only on the way back.
+        way_back = known[::-1]
+        mirrored = way_back.transpose(0, 2, 1) & ~way_back & ~known.transpose(0, 2, 1)
+        return np.asarray(known | mirrored)
 
     def _longest_first(self, stops: tuple[int, ...]) -> tuple[int, list[str]]:
         return -len(stops), [self.stations[stop].ids[0] for stop in stops]

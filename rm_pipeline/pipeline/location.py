@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
+from rm_pipeline.common.names import fold
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings import Settings, load_settings
 from rm_pipeline.settings.operations import SourceFile
@@ -12,6 +13,22 @@ from rm_pipeline.storage.version import digest
 
 REPORT_PORT = 3031
 _SOURCE_FILE = TypeAdapter(SourceFile)
+
+
+def load_configuration(path: Path | None) -> Settings:
+    """The settings in a file. With a feed, `origin` is by default the first in `line.buckets`."""
+    settings = load_settings(path)
+    if not settings.line or not settings.line.timetable or "origin" in settings.model_fields_set:
+        return settings
+    # Only a line needs pandas, which `check` would otherwise not wait for.
+    from rm_pipeline.inventory.reading.tables import read_price_points
+
+    try:
+        origins = read_price_points(settings.line.buckets)["origin"]
+    except InputError:
+        return settings  # Whatever reads the line says so, and the UI must open meanwhile.
+    has_the_default = fold(settings.origins[0]) in set(map(fold, origins))
+    return settings if has_the_default else settings.model_copy(update={"origin": origins[0]})
 
 
 def with_operations(settings: Settings, **given: object) -> Settings:
@@ -80,7 +97,7 @@ def configuration_warnings(settings: Settings) -> list[str]:
 def settings_at(place: Path) -> Settings:
     """The settings in a configuration file, or those of the last run into an output folder."""
     if not place.is_dir():
-        return load_settings(place)
+        return load_configuration(place)
     if settings := last_settings(Store(place.resolve())):
         return settings
     raise InputError(f"{place} holds no run. Name an output folder or a configuration file.")

@@ -96,6 +96,8 @@ class LineSettings(Section):
     """How many earlier months help to fit the usual demand."""
     ignored_stops: tuple[_Name, ...] = ()
     """Stops in the extracts whose passengers take no seat on this line."""
+    ignored_classes: tuple[_Name, ...] = ()
+    """Classes in the extracts that take none of the `seats`, such as sleepers."""
     days_without_sales: tuple[date, ...] = ()
     """Days on which little or nothing was really sold."""
     reprice_hour: int = Field(4, ge=0, le=23)

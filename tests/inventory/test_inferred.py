@@ -11,6 +11,7 @@ from rm_pipeline.common.days import as_date, as_dates
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line.panels import Window, panels_of
 from rm_pipeline.inventory.geography import Geography
+from rm_pipeline.inventory.inferred.calls import Working
 from rm_pipeline.inventory.line import Capacity, Line
 from rm_pipeline.inventory.tables import call_rows, run_rows
 from rm_pipeline.inventory.trains import Train
@@ -235,3 +236,37 @@ def test_a_column_of_ever_new_names_is_refused():
     rows = train("1", "AB")
     with pytest.raises(InputError, match="must hold a name that is the same from day to day"):
         found(rows.assign(train=rows.run.astype(str)))
+
+
+def test_a_stop_that_is_dropped_or_added_from_a_date_is_offered_only_while_it_is_served():
+    dropped = train("1", days=DAYS[:48]), train("1", "ABCD", days=DAYS[48:])
+    added = train("2", "ACDE", hour=12, days=DAYS[:48]), train("2", hour=12, days=DAYS[48:])
+    trips, _, notes, _ = found(*dropped, *added)
+    assert dates(trips[trips.destination == "E"], "1") == list(DAYS[42:48])
+    assert dates(trips[trips.origin == "B"], "2") == list(DAYS[48:])
+    assert f"call there no more: '1' at E after {as_date(DAYS[47])}." in notes
+
+
+def test_a_weekday_that_stops_selling_is_named():
+    without_late_sundays = [day for day in DAYS if day < TODAY or day % 7 != 6]
+    trips, _, notes, _ = found(train("1", days=without_late_sundays), train("2", hour=12))
+    assert dates(trips, "1") == without_late_sundays[42:]
+    assert f"'1' on Sun after {as_date(TODAY - 1)}" in notes
+
+
+def test_a_thin_train_runs_on_the_dates_that_chance_left_empty():
+    thin = train("1", "AB", size=1.2)
+    assert known(thin).query("run >= @TODAY").run.nunique() < HORIZON / 2
+    trips, _, notes, _ = found(thin, train("2", hour=12))
+    assert dates(trips, "1") == list(ON_SALE) and not notes
+
+
+def test_dates_that_are_all_alike_never_pass_for_the_evenings():
+    """Chance then makes either date seem the better, which is no evidence."""
+    rng, stops = np.random.default_rng(0), np.arange(3)
+    for _ in range(100):
+        day, origin = np.divmod(np.repeat(np.arange(60), rng.poisson([30, 9] * 30)), 2)
+        sold = pd.DataFrame({"day": day, "origin": origin, "minute": 1380 - 1320 * origin}).assign(
+            destination=2, days_ahead=0, passengers=1.0, service_day=np.nan
+        )
+        assert Working.of(stops, sold).days_later[1] == 1

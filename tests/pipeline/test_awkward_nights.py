@@ -1,11 +1,14 @@
 """Nights whose extracts are awkward in the ways that real ones are, against their true loads."""
 
 import shutil
+from datetime import date
 
 import pandas as pd
 import pytest
 
 from rm_pipeline.errors import InputError
+from rm_pipeline.storage import published
+from rm_pipeline.storage.store import Store
 from tests.support import ROOT, price_steps
 
 NIGHT, LEG = "2025-04-02", ["service_date", "train", "origin", "destination"]
@@ -106,3 +109,30 @@ def test_unread_rows_and_an_unpriced_class_are_warned_of_and_ladders_may_differ(
     assert "2 rows of '2025-04-01.csv.gz' could not be read" in said and "'booked_seats'" in said
     assert "line.capacity has rows of the class 'club'" in said
     assert (night.offers.fare.isna() & (night.offers.bid_price > 0)).any()
+
+
+def test_a_line_that_runs_once_a_week_has_enough_history(tmp_path):
+    folder = case("train-id-spelling", tmp_path)
+    for path in folder.glob("landing/*"):
+        rows = pd.read_csv(path, parse_dates=["departure_date"])
+        rows[rows.departure_date.dt.day_name() == "Friday"].to_csv(path, index=False)
+    offers = price_steps(folder / "line.toml", NIGHT).offers
+    assert set(offers.service_date.astype(str)) == {"2025-04-04", "2025-04-11"}
+
+
+def test_offers_after_midnight_keep_the_group_that_format_2_drew_by_their_own_date(tmp_path):
+    folder, fourth = (
+        case("overnight", tmp_path, "[loop]\ncontrol_pct = 0"),
+        pd.Timestamp("2025-04-04"),
+    )
+    old = price_steps(folder / "line.toml", "2025-04-01").offers.iloc[:, :16]
+    is_drawn = (old.departure_date == fourth) & (old.train != "715")
+    old.loc[is_drawn, ["arm", "why_usual", "fare"]] = "usual", "control", None
+    old.assign(control_pct=10).to_csv(path := tmp_path / "offers.csv", index=False)
+    with (store := Store(folder / "out")).lock():
+        seen = {"sales_seen": {"line": "2025-03-31"}}
+        published.keep_published(store, published.nightly(date(2025, 4, 1)), path, seen)
+    offers = price_steps(folder / "line.toml", NIGHT).offers
+    control = offers[offers.why_usual == "control"]
+    assert len(control) == is_drawn.sum() and set(control.departure_date) == {fourth}
+    assert control.service_date.nunique() == 2

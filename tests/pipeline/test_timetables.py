@@ -1,9 +1,11 @@
 """Nights on a GTFS feed, with simulated sales in two classes."""
 
+import re
 import shutil
 from types import SimpleNamespace
 
 import dagster as dg
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -124,7 +126,7 @@ def test_a_feed_that_ends_within_the_horizon_is_warned_of(plain, again):
     edit(again.folder / "gtfs/calendar.txt", "20251231", f"{last:%Y%m%d}")
     night = again()
     assert night.offers.service_date.max() == pd.Timestamp(last)
-    assert f"to {last}, so the other dates on sale get no offers" in " ".join(night.warnings)
+    assert f"to {last}, but not all dates on sale" in " ".join(night.warnings)
 
 
 def test_an_override_and_a_trains_seats_may_name_one_class(again):
@@ -221,3 +223,67 @@ def test_nights_run_on_a_real_timetable(public_data, tmp_path, feed, route):
     night = played(railway, tmp_path, nights=2).night
     assert night.offers.fare.count() > 0.5 * len(night.offers) and (night.legs.bid_price > 0).any()
     assert night.warnings == []
+
+
+def rewrite_sales(folder, change):
+    """The folder starts afresh, so that the new extract is no correction of the old."""
+    rows = pd.read_csv(path := next(folder.glob("simulated_extracts/*")), dtype={"train": str})
+    change(rows).to_csv(path, index=False)
+    shutil.rmtree(folder / "out")
+
+
+def test_sales_of_an_unknown_class_and_a_train_without_a_class_are_named(again):
+    def change(rows):
+        rows = rows[(rows.train != "100") | (rows.fare_class != "First")]
+        return rows.assign(fare_class=rows.fare_class.mask(rows.index % 40 == 0, "Std"))
+
+    rewrite_sales(again.folder, change)
+    night = again()
+    assert "a class that line.seats lacks, and hold no seat here: 'Std'" in " ".join(night.warnings)
+    assert "Train '100' has sold nothing in First" in " ".join(night.warnings)
+    left = night.offers[night.offers.why_usual == "not_running"]
+    assert set(left.train + left.fare_class) == {"100First"} and len(left) == 14 * 6
+    assert again("ignored_classes = ['std']\ntrains.100.seats = { First = 12 }").warnings == []
+
+
+def test_a_new_stop_is_forecast_from_its_bookings_on_hand(plain, again):
+    """The feed begins tonight. The trains of the month before turned back short of S04."""
+
+    def change(rows):
+        is_new = (rows.origin == "S04") | (rows.destination == "S04")
+        return rows[~is_new | (rows.departure_date >= str(plain.as_of))]
+
+    rewrite_sales(again.folder, change)
+    edit(again.folder / "gtfs/calendar.txt", "20210101", f"{plain.as_of:%Y%m%d}")
+    new, usual = (
+        n.legs.query("origin == 'S04'").forecast_load.sum() for n in (again(), plain.night)
+    )
+    assert new == pytest.approx(usual, rel=0.2)
+
+
+def test_history_keeps_a_call_that_a_new_feed_has_only_on_the_way_back(plain, again):
+    edit(again.folder / "gtfs/calendar.txt", "20210101", f"{plain.as_of:%Y%m%d}")
+    calls = pd.read_csv(path := again.folder / "gtfs/stop_times.txt")
+    calls.query("stop_id != 'S02' or trip_id % 2 == 1").to_csv(path, index=False)
+    assert "travelled" not in " ".join(again().warnings)
+    assert set(
+        pd.read_parquet(again.folder / "out/line_calls").groupby(["service_date", "train"]).size()
+    ) == {4}
+
+
+def test_a_trip_that_sells_before_its_first_price_points_is_named(plain, again):
+    points = pd.read_csv(plain.folder / "buckets.csv")
+    later = np.where(points.origin + points.destination == "S01S02", "2030-01-01", "")
+    night = again(buckets=points.assign(valid_from=later).to_csv(index=False))
+    assert night.offers.query("origin == 'S01' and destination == 'S02'").empty
+    assert "'S01 to S02' is selling in First, and gets no offers" in " ".join(night.warnings)
+
+
+def test_check_reads_the_lines_files_and_a_feed_needs_no_origin(again):
+    config, extracts = again.folder / "line.toml", again.folder / "simulated_extracts"
+    config.write_text(re.sub(r"origin = .*", "", config.read_text()))
+    checked = cli("check", extracts, "--config", config)
+    assert "The line has 4 stops, and price points for 12 trips in Standard" in checked.stderr
+    assert checked.stdout.count("\n") > 3
+    (again.folder / "buckets.csv").unlink()
+    assert "which is no file" in cli("check", extracts, "--config", config, status=2).stderr

@@ -1,6 +1,9 @@
 """What must be right of the seats and the fares paid before a night's offers can be trusted."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
+import pandas as pd
 
 from rm_pipeline.common.arrays import Bools
 from rm_pipeline.common.days import as_date
@@ -62,6 +65,54 @@ def only_inferred(panel: Panel) -> Bools:
         if train.weekdays is not None
     }
     return np.array([run.source == SALES and run.train not in stated for run in supply.dated])
+
+
+def without_the_class(panel: Panel, classes: Sequence[Panel]) -> Bools:
+    """By run: whether its train has sold none of this class, though it surely would have.
+
+    A train whose seats in the class are stated has it, whatever it sold.
+    """
+    supply, names = panel.supply, panel.supply.inventory.names
+
+    def sold_by_train(each: Panel) -> pd.Series:
+        trains = each.supply.trains.take(each.supply.runs["train"])
+        return pd.Series(each.sold_by_run().sum(axis=1)).groupby(trains).sum()
+
+    own = sold_by_train(panel)
+    in_all = pd.concat(map(sold_by_train, classes)).groupby(level=0).sum().reindex(own.index)
+    stated = {
+        names.train(name)
+        for name, train in supply.line.trains.items()
+        if isinstance(train.seats, Mapping)
+        and supply.fare_class in map(supply.line.class_named, train.seats)
+    }
+    due = in_all * own.sum() / max(in_all.sum(), 1)
+    lacking = own.index[(own == 0) & (due >= SURELY_SOLD)].difference(list(stated))
+    return np.asarray(supply.trains.isin(lacking)[supply.runs["train"]])
+
+
+def class_not_sold(panel: Panel, lacks_it: Bools) -> list[str]:
+    """A warning of the runs that `without_the_class` found."""
+    numbers, name = panel.supply.runs["number"][lacks_it].unique(), panel.supply.fare_class
+    note = (
+        f"Train {listed(numbers, 8)} has sold nothing in {name}, which is left to your own rule "
+        f"there. Give its seats in line.trains, with {name} = 0 if it has none."
+    )
+    return [note] if len(numbers) else []
+
+
+def priced_only_later(panel: Panel) -> list[str]:
+    """A warning of the trips that are selling, though all of their price points begin later."""
+    supply = panel.supply
+    sold = panel.sales["itinerary"][supply.day[panel.sales["itinerary"]] >= panel.cutoff]
+    markets = np.unique(supply.market[sold])
+    names = supply.market_names(markets[np.isnan(supply.points.on(panel.cutoff)[markets, 0])])
+    note = (
+        f"{listed(names['origin'] + ' to ' + names['destination'], 8)} is selling in "
+        f"{supply.fare_class}, and gets no offers until its first valid_from in line.buckets. Add "
+        "the price points that stand today."
+    )
+    return [note] if len(names["origin"]) else []
 
 
 def not_loaded(compliance: Compliance) -> list[str]:

@@ -163,13 +163,11 @@ class Compliance:
 def drawn_lots(offers: pd.DataFrame, panel: Panel) -> Lots:
     """By direction and service date: what `located` offers say of the control group.
 
-    A file of format 2 drew by the date of boarding, so only its rows before midnight count.
+    Offers after midnight are left out, since a file of format 2 drew them by the date of boarding.
     """
     runs, found = panel.supply.runs, _no_lots(panel)
     on_service_date = (panel.supply.day == panel.supply.of_run("day"))[offers.index]
-    drawn = offers[
-        offers["control_pct"].notna() & (offers["service_date"].notna() | on_service_date)
-    ]
+    drawn = offers[offers["control_pct"].notna() & on_service_date]
     run = panel.supply.run[drawn.index]
     place = (
         runs["direction"].to_numpy()[run],

@@ -83,9 +83,9 @@ def missing_sales(classes: Sequence[pd.DataFrame], excused: Collection[date]) ->
                     f"{_PARTS[part].format(name)} made on {_dates(days[missing])} are missing or "
                     f"partial, {_REMEDY}"
                 )
-    if on_sale.empty:
+    if on_sale.empty or not (found := list(_shortfalls(rows))):
         return []
-    parts = pd.concat(_shortfalls(rows))
+    parts = pd.concat(found)
     parts = parts[parts["day"].isin(on_sale["day"])]
     short = parts[parts["surprise"] < NormalDist().inv_cdf(_FALSE_ALARMS / len(parts))]
     # A missing origin also shows in its direction, so only the most surprising part is named.
@@ -105,15 +105,19 @@ def _shortfalls(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
         for name, _, sold, due in _by_day(rows, part):
             if part == "line":
                 busy = _by_weekday(days, sold, due)
-            else:  # What the rest of the line sold on the day shows how busy the day was.
+            else:  # What the rest of the line sold on the day shows whether the day was quiet.
                 busy = (all_sold - sold + _LEAST_SALES) / (all_due - due + _LEAST_SALES)
-            columns = {
-                "day": days,
-                "sold": sold,
-                "due": due,
-                "surprise": _surprise(sold, due * busy),
-            }
-            yield pd.DataFrame(columns).assign(part=part, name=name)
+                busy = np.minimum(busy / np.median(busy), 1)
+            if due.sum() >= _LEAST_SALES:
+                due = due * busy
+                due *= max(sold.sum() / due.sum(), _SHORT_SHARE)
+                rows_of_part = {
+                    "day": days,
+                    "sold": sold,
+                    "due": due,
+                    "surprise": _surprise(sold, due),
+                }
+                yield pd.DataFrame(rows_of_part).assign(part=part, name=name)
 
 
 def _by_day(rows: pd.DataFrame, part: str) -> Iterator[tuple[str, Ints, Floats, Floats]]:
@@ -133,9 +137,6 @@ def _by_weekday(days: Ints, sold: Floats, due: Floats) -> Floats:
 
 def _surprise(sold: Floats, due: Floats) -> Floats:
     """By day: how far it is off if it is low, alone or together with a neighbour. Else 0."""
-    if due.sum() < _LEAST_SALES:
-        return np.zeros(len(due))
-    due = due * max(sold.sum() / due.sum(), _SHORT_SHARE)
     is_low = sold < _SHORT_SHARE * due
     alone = _deviance_residuals(sold, due)
     with_next = _deviance_residuals(sold[1:] + sold[:-1], due[1:] + due[:-1])

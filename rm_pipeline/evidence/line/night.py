@@ -4,19 +4,20 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Ints
+from rm_pipeline.common.arrays import Bools, Floats, Ints
 from rm_pipeline.common.days import as_date, day_number
 from rm_pipeline.common.spreading import Mapper
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line import checks
 from rm_pipeline.evidence.line.changes import changes
 from rm_pipeline.evidence.line.compliance import Compliance, drawn_lots
-from rm_pipeline.evidence.line.control import KeptUsual, kept_usual
+from rm_pipeline.evidence.line.control import kept_usual
 from rm_pipeline.evidence.line.missing_sales import missing_sales, sales_by_day
 from rm_pipeline.evidence.line.offer_files import NightFile, located
 from rm_pipeline.evidence.line.offers import WHY_USUAL, offer_rows
@@ -120,11 +121,8 @@ def price_night(
     """`previous` is the last of `files`. `spread` shares weeks and dates among workers."""
     found = panels_of(sales, line, window)
     panels, warnings = _classes_on_sale(found, fitted, window.cutoff)
-    warnings = [
-        *(note for each in panels for note in checks.oversold(each)),
-        *warnings,
-        *found.notes,
-    ]
+    warnings = [*chain.from_iterable(map(checks.oversold, panels)), *warnings, *found.notes]
+    warnings += chain.from_iterable(map(checks.priced_only_later, panels))
     standing = [located(previous.rows, each.supply) if previous else None for each in panels]
     drawn = (
         drawn_lots(rows, p) for rows, p in zip(standing, panels, strict=True) if rows is not None
@@ -140,7 +138,10 @@ def price_night(
         daily_sales.append(sales_by_day(forecast))
         choice, used = overridden(policy.overrides, forecast.panel.supply, window.cutoff)
         overrides_used |= used
-        priced = _price(forecast, choice, usual, policy.loop, spread)
+        lacks_the_class = checks.without_the_class(forecast.panel, panels)
+        warnings += checks.class_not_sold(forecast.panel, lacks_the_class)
+        groups = usual.by_itinerary(forecast.panel.supply, last_offers)
+        priced = _price(forecast, choice, lacks_the_class, groups, policy.loop, spread)
         if previous and last_offers is not None:
             changed = changes(forecast, priced.offers, last_offers, previous.days.start)
             priced = priced._replace(changes=changed)
@@ -191,16 +192,23 @@ def _forecast(
 
 
 def _price(
-    forecast: Forecast, choice: Ints, usual: KeptUsual, design: LoopDesign, spread: Mapper
+    forecast: Forecast,
+    choice: Ints,
+    lacks_the_class: Bools,
+    groups: tuple[Floats, Bools, Bools],
+    design: LoopDesign,
+    spread: Mapper,
 ) -> PricedClass:
     panel, supply = forecast.panel, forecast.panel.supply
     without_sales = checks.without_sales(forecast)
-    unit = supply.runs["direction"], supply.runs["day"] - supply.inventory.days.start
+    chance, is_control, is_stopped = groups
     reasons = {
-        "not_running": (without_sales & checks.only_inferred(panel))[supply.run],
+        "not_running": (lacks_the_class | (without_sales & checks.only_inferred(panel)))[
+            supply.run
+        ],
         "excluded": choice == EXCLUDED,
-        "stopped": (usual.why[unit] == "stopped")[supply.run],
-        "control": (usual.why[unit] == "control")[supply.run],
+        "stopped": is_stopped,
+        "control": is_control,
     }
     why = np.select(list(reasons.values()), list(map(WHY_USUAL.index, reasons)), -1).astype(np.int8)
     why[(choice >= 0) | (choice == SHUT)] = -1
@@ -208,12 +216,12 @@ def _price(
     values = SeatValues.of(
         forecast, np.where(why == WHY_USUAL.index("not_running"), SHUT, choice), spread
     )
-    offers, cost = offer_rows(forecast, values, choice, why, usual.chance[unit][supply.run], design)
+    offers, cost = offer_rows(forecast, values, choice, why, chance, design)
     return PricedClass(
         supply.fare_class,
         offers,
         None,
-        outlook_of(forecast, values, offers, without_sales),
+        outlook_of(forecast, values, offers, without_sales | lacks_the_class),
         cost,
         *forecast.elasticity,
         forecast.response.moved,

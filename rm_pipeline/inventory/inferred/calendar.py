@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio
+from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio, sums_by
 from rm_pipeline.common.days import WEEK
 from rm_pipeline.inventory.inferred import RECENT_DAYS, SURELY_SOLD
 
@@ -21,6 +21,20 @@ _REGULAR_DATES = 4
 _SLIP_SHARE = 0.1
 # With fewer bookings due than this, chance leaves a date empty more than once in twenty times.
 _MAY_BE_EMPTY = 3
+# In log-likelihood: a train is taken to miss one date of its week in fifty, or to add one.
+_EXCEPTION = float(np.log(50))
+
+
+def share_so_far(own: Floats, whole: Floats, days_to_go: Ints) -> Floats:
+    """The share of a date's bookings to expect of a part, with so many days to go.
+
+    Both have passengers by date and days ahead. Some trains and stops sell earlier than others, so
+    it is the share of what was booked as far ahead.
+    """
+    own_early, whole_early = (
+        np.append(each.sum(axis=0)[::-1].cumsum()[::-1], 0) for each in (own, whole)
+    )
+    return ratio(own_early, whole_early)[np.clip(days_to_go + 1, 0, own.shape[1])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +58,7 @@ class Calendar:
         A service of very few dates is expected to take its part among the `services` of a date.
         """
         sold = own.sum(axis=1)
-        own_early, line_early = (
-            np.append(each[sold > 0].sum(axis=0)[::-1].cumsum()[::-1], 0) for each in (own, line)
-        )
-        # Some trains fill earlier than others, so the share is of what was booked as far ahead.
-        ahead = np.clip(days - cutoff + 1, 0, own.shape[1])
-        share = ratio(own_early, line_early)[ahead]
+        share = share_so_far(own[sold > 0], line[sold > 0], days - cutoff)
         is_regular = np.count_nonzero(sold) >= _REGULAR_DATES
         return cls(days, cutoff, sold, line.sum(axis=1) * (share if is_regular else 1 / services))
 
@@ -64,27 +73,36 @@ class Calendar:
         return int(self.days[self.sold > 0].max(initial=self.days[0] - 1))
 
     @cached_property
+    def _last_sales(self) -> Ints:
+        """By weekday: its last date with a sale, or the day before the service began."""
+        last = np.full(WEEK, self.first_day - 1)
+        np.maximum.at(last, self.days[self.sold > 0] % WEEK, self.days[self.sold > 0])
+        return last
+
+    @cached_property
     def week(self) -> Bools:
-        """By weekday: whether it lately sold on most of the dates on which it should have."""
+        """By weekday: whether its recent dates are likelier if it runs than if it does not."""
         lately = self.days >= max(self.first_day, min(self.cutoff, self.last_day) - RECENT_DAYS)
-        lately &= self.days <= self.last_day
-        dates_sold, dates_due = (
-            np.bincount(self.days[lately] % WEEK, each[lately], WEEK)
-            for each in (self.sold > 0, np.maximum(-np.expm1(-self.due), self.sold > 0))
+        # Whether a weekday goes on after its last sale is for `ends` to say.
+        lately &= (
+            self.days
+            <= np.maximum(self._last_sales, min(self.cutoff - 1, self.last_day))[self.days % WEEK]
         )
+        weekday, has_sold = self.days[lately] % WEEK, self.sold[lately] > 0
+        dates_sold = np.bincount(weekday[has_sold], minlength=WEEK)
+        # A Poisson count is zero with a log-likelihood of minus its mean.
+        against = sums_by(weekday, np.minimum(self.due[lately], _EXCEPTION) * ~has_sold, WEEK)
         is_regular = np.count_nonzero(self.sold) >= _REGULAR_DATES
-        runs = (dates_sold > dates_due / 2) & (is_regular | (dates_sold > 1))
+        runs = (_EXCEPTION * dates_sold > against) & (is_regular | (dates_sold > 1))
         if self.inherited is None:
             return np.asarray(runs)
-        return np.asarray(
-            np.where((dates_sold > 0) | (dates_due < 1), self.inherited | runs, False)
-        )
+        return np.asarray(runs | (self.inherited & ((dates_sold > 0) | (against < _MAY_BE_EMPTY))))
 
     @cached_property
     def ends(self) -> Floats:
         """By weekday: its last date, if it would surely have sold a later one. Else infinity."""
         on_weekday = self.days % WEEK == np.arange(WEEK)[:, None]
-        last = np.where(on_weekday & (self.sold > 0), self.days, self.first_day - 1).max(axis=1)
+        last = self._last_sales
         missed = (on_weekday & self.week[:, None] & (self.days > last[:, None])) * self.due
         has_ended = missed[:, self.days > self.last_day].sum() >= SURELY_SOLD
         weekday_has_ended = missed.sum(axis=1) >= SURELY_SOLD

@@ -10,6 +10,7 @@ import scipy
 from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio, totals
 from rm_pipeline.common.days import WEEK
 from rm_pipeline.inventory.inferred import SURELY_SOLD
+from rm_pipeline.inventory.inferred.calendar import share_so_far
 from rm_pipeline.inventory.runs import MINUTES_A_DAY, Call
 
 # A stop is a slip if it is sold on one date, or one in twenty, of at least a week of them, and has
@@ -19,8 +20,8 @@ _RARE_DATES, _LEAST_DATES, _SLIP_SHARE = 0.05, 7, 0.2
 _ZONE_CHANGE = 180
 # A railway's day ends by half past four at the latest.
 _SMALL_HOURS = 270
-# Log-likelihood ratios of 20 to 1, and of 3,000 to 1.
-_LIKELY, _CERTAIN = 3, 8
+# In standard deviations. Chance gives them once in 700 times at most, and once in 30,000.
+_LIKELY, _CERTAIN = 3, 4
 
 
 class Halts(NamedTuple):
@@ -114,17 +115,26 @@ class Working:
             stops, elapsed.to_numpy(), usual_days, sold.assign(service_day=service_day), in_doubt
         )
 
-    def calls_by_weekday(self) -> Bools:
-        """(weekdays, calls): all, but where a weekday's runs would surely have sold something."""
-        weekday = self.sold["service_day"].to_numpy() % WEEK
-        shape = (WEEK, len(self.stops))
-        count = self.sold["passengers"].to_numpy()
-        last = pd.Index(self.stops).get_indexer(self.sold["destination"])
-        seen = totals((weekday, self.sold["call"].to_numpy()), count, shape) + totals(
-            (weekday, last), count, shape
-        )
-        due = np.outer(seen.sum(axis=1), seen.sum(axis=0)) / max(seen.sum(), 1)
-        return np.asarray((seen > 0) | (due < SURELY_SOLD))
+    def is_called(self, dates: Ints, cutoff: int) -> Bools:
+        """(dates, calls): all, but where the runs would surely have sold something, and did not.
+
+        That is asked of each weekday, of the dates before a stop's first sale, and of those after
+        its last. `dates` have no gap, and cover the sales.
+        """
+        sold, called = self.sold, np.ones((len(dates), len(self.stops)), dtype=bool)
+        date, ahead = sold["service_day"].to_numpy() - dates[0], sold["days_ahead"].to_numpy()
+        passengers, weekday = sold["passengers"].to_numpy(), dates % WEEK
+        everyone = totals((date, ahead), passengers, (len(dates), ahead.max(initial=0) + 1))
+        for call, stop in enumerate(self.stops):
+            is_here = ((sold["origin"] == stop) | (sold["destination"] == stop)).to_numpy()
+            own = totals((date, ahead), passengers * is_here, everyone.shape)
+            due = everyone.sum(axis=1) * share_so_far(own, everyone, dates - cutoff)
+            has_sold = own.sum(axis=1) > 0
+            before, after = has_sold.cumsum() == 0, has_sold[::-1].cumsum()[::-1] == 0
+            for span in before, after, *(weekday == each for each in range(WEEK)):
+                if not has_sold[span].any() and due[span].sum() >= SURELY_SOLD:
+                    called[span, call] = False
+        return called
 
     def calls_on(self, days: Ints, train: str, halts: Halts) -> list[tuple[Call, ...]]:
         """The calls of the run of each service date."""
@@ -166,24 +176,30 @@ class Working:
 
 
 def _dated_by_the_evening(sold: pd.DataFrame, elapsed: pd.Series) -> float:
-    """The log-likelihood ratio that tickets after midnight carry the service date.
+    """A score test, in standard deviations, that tickets after midnight carry the service date.
 
     A train's passengers come and go together, so those after midnight follow the evening's of the
-    same run: of the same date if that is so, and of the date before if not.
+    same run: of the same date if that is so, and of the date before if not. Where all dates are
+    alike, the score is standard normal.
     """
     if not MINUTES_A_DAY <= elapsed.max() < MINUTES_A_DAY + _SMALL_HOURS:
         return 0.0
-    is_late = (elapsed >= MINUTES_A_DAY).to_numpy()[sold["call"]]
-    date = (sold["day"] - sold["day"].min()).to_numpy()
-    late, evening = (np.bincount(date, sold["passengers"] * part) for part in (is_late, ~is_late))
+    departed = sold[sold["day"] <= (sold["day"] - sold["days_ahead"]).max()]
+    is_late = (elapsed >= MINUTES_A_DAY).to_numpy()[departed["call"]]
+    date = (departed["day"] - sold["day"].min()).to_numpy()
+    late, evening = (
+        np.bincount(date, departed["passengers"] * part) for part in (is_late, ~is_late)
+    )
     if len(late) < WEEK or not late[1:].any():
         return 0.0
-    deviances = []
-    for same_run in evening[1:] + 0.5, evening[:-1] + 0.5:
-        due = same_run * late[1:].sum() / same_run.sum()
-        deviances.append(scipy.special.kl_div(late[1:], due).sum())
-    dispersion = max(2 * min(deviances) / len(late), 1)
-    return float((deviances[1] - deviances[0]) / dispersion)
+    same_date, date_before, late = evening[1:] + 0.5, evening[:-1] + 0.5, late[1:]
+    due = (same_date + date_before) * late.sum() / (same_date + date_before).sum()
+    lean = (same_date - date_before) / (same_date + date_before)
+    # What the score itself explains is no overdispersion.
+    information = max(due @ lean**2, 1e-9)
+    score = (late - due) @ lean / np.sqrt(information)
+    dispersion = max((((late - due) ** 2 / due).sum() - score**2) / (len(late) - 2), 1)
+    return float(score / np.sqrt(dispersion))
 
 
 def _commonest(sold: pd.DataFrame, key: str, value: str) -> pd.Series:

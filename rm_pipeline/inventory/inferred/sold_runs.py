@@ -1,13 +1,14 @@
 """Make runs of the services that the sales show, and warn of what the operator should confirm."""
 
+from calendar import day_abbr
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Floats, Ints, totals
+from rm_pipeline.common.arrays import Bools, Floats, Ints, totals
 from rm_pipeline.common.days import WEEK, as_date
 from rm_pipeline.common.wording import listed, shown
 from rm_pipeline.errors import InputError
@@ -40,7 +41,15 @@ class _Service:
     """What the operator says of it. Stops that are stated for the other direction are left out."""
     halts: Halts
     working: Working
-    calendar: Calendar | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _DatedService(_Service):
+    """The same, with its dates."""
+
+    calendar: Calendar
+    is_called: Bools
+    """(the calendar's dates, calls)."""
 
 
 def sold_runs(sales: Sales, line: Line, days: range) -> tuple[list[Run], list[str]]:
@@ -49,10 +58,13 @@ def sold_runs(sales: Sales, line: Line, days: range) -> tuple[list[Run], list[st
     rows = rows[rows["cancelled_days_ahead"].isna() | (rows["day"] < sales.cutoff)]
     _require_lasting_names(rows)
     stated = {sales.names.train(name): train for name, train in line.trains.items()}
-    services = list(_services(rows, line, stated))
-    services = _with_calendars(services, days, sales.cutoff)
+    services = _with_calendars(list(_services(rows, line, stated)), days, sales.cutoff)
     runs = [run for each in services for run in _runs(each, line, days, sales.cutoff)]
-    notes = [*_ending_notes(services, sales.cutoff), *_renumbering_notes(services, line)]
+    notes = [
+        *_ending_notes(services, sales.cutoff),
+        *_dropped_stop_notes(services, line, sales.cutoff),
+        *_renumbering_notes(services, line),
+    ]
     if doubtful := [each.train for each in services if each.working.dating_in_doubt]:
         notes.append(
             f"After midnight, the tickets of train {listed(doubtful)} seem to carry the date of "
@@ -97,7 +109,7 @@ def _services(rows: pd.DataFrame, line: Line, stated: dict[str, Train]) -> Itera
             yield _Service(train, way, own, halts, Working.of(stops, sold))
 
 
-def _with_former_stops(stated: Ints, sold_at: Ints, sold: pd.DataFrame, usual: np.ndarray) -> Ints:
+def _with_former_stops(stated: Ints, sold_at: Ints, sold: pd.DataFrame, usual: Bools) -> Ints:
     """Runs that have left called where they sold, though the train may no longer."""
     along = pd.DataFrame({"origin": stated[:-1], "destination": stated[1:]})
     rides = pd.concat([sold[["origin", "destination"]], along])
@@ -106,7 +118,7 @@ def _with_former_stops(stated: Ints, sold_at: Ints, sold: pd.DataFrame, usual: n
     return order
 
 
-def _with_calendars(services: Sequence[_Service], days: range, cutoff: int) -> list[_Service]:
+def _with_calendars(services: Sequence[_Service], days: range, cutoff: int) -> list[_DatedService]:
     if not services:
         return []
     sold = pd.concat(each.working.sold[["service_day", "days_ahead"]] for each in services)
@@ -129,7 +141,14 @@ def _with_calendars(services: Sequence[_Service], days: range, cutoff: int) -> l
         Calendar.of(dates, cutoff, booked(each), line, max(selling.max(), 1)) for each in services
     ]
     pairs = list(zip(services, calendars, strict=True))
-    return [replace(each, calendar=_inheriting(each, own, pairs)) for each, own in pairs]
+    return [
+        _DatedService(
+            **vars(each),
+            calendar=_inheriting(each, own, pairs),
+            is_called=each.working.is_called(dates, cutoff),
+        )
+        for each, own in pairs
+    ]
 
 
 def _inheriting(
@@ -147,9 +166,8 @@ def _inheriting(
     return own.replacing(everyone[min(replaced)[1]][1]) if replaced else own
 
 
-def _runs(service: _Service, line: Line, days: range, cutoff: int) -> Iterator[Run]:
+def _runs(service: _DatedService, line: Line, days: range, cutoff: int) -> Iterator[Run]:
     """What the operator states of its stops and weekdays holds for the runs still on sale."""
-    assert service.calendar is not None
     working = service.working
     stated = service.stated
     dates = service.calendar.days
@@ -158,7 +176,7 @@ def _runs(service: _Service, line: Line, days: range, cutoff: int) -> Iterator[R
     if stated.weekdays is not None:
         runs = np.where(on_sale, np.isin(dates % WEEK + 1, stated.weekdays), runs)
     runs &= (dates >= days.start) & (dates < days.stop)
-    is_called = working.calls_by_weekday()[dates % WEEK]
+    is_called = service.is_called.copy()
     if stated.stops:
         is_called[on_sale] = np.isin(working.stops, line.geography.find(stated.stops))
     every_call = working.calls_on(dates[runs], service.train, service.halts)
@@ -170,7 +188,7 @@ def _runs(service: _Service, line: Line, days: range, cutoff: int) -> Iterator[R
             yield Run(day + days_later, service.train, service.direction, pattern, SALES)
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _chain(calls: tuple[Call, ...]) -> tuple[int, Pattern]:
     """A run that skips its stops before midnight sets out on the next day."""
     later = calls[0].days_later
@@ -179,21 +197,43 @@ def _chain(calls: tuple[Call, ...]) -> tuple[int, Pattern]:
     )
 
 
-def _ending_notes(services: Sequence[_Service], cutoff: int) -> Iterator[str]:
-    ends = [
-        f"{shown(each.train)} after {as_date(each.calendar.last_day)}"
-        for each in services
-        if each.calendar
-        and each.calendar.has_ended
-        and each.calendar.last_day >= cutoff - WEEK
-        and each.stated.weekdays is None
-    ]
+def _ending_notes(services: Sequence[_DatedService], cutoff: int) -> Iterator[str]:
+    """A train that was closed for sale by mistake looks just like one that has ended."""
+    ends = []
+    for each in (each for each in services if each.stated.weekdays is None):
+        calendar = each.calendar
+        ended = np.flatnonzero(calendar.week & np.isfinite(calendar.ends)).tolist()
+        if len(ended) and (last := int(calendar.ends[ended].max())) >= cutoff - WEEK:
+            weekdays = "" if calendar.has_ended else f" on {'/'.join(day_abbr[n] for n in ended)}"
+            ends.append(f"{shown(each.train)}{weekdays} after {as_date(last)}")
     if ends:
         yield (
-            f"Some trains have no sale where they should have many, and are taken to run no "
-            f"more: {', '.join(ends[:8])}{' and others' * (len(ends) > 8)}. If one does, give its "
-            "weekdays in line.trains. If it has a new number, give that as also_called."
+            "Some trains have no sale where they should have many, and are taken to run no more: "
+            f"{_first_few(ends)}. If one does, open it for sale, and give its weekdays in "
+            "line.trains. If it has a new number, give that as also_called."
         )
+
+
+def _dropped_stop_notes(
+    services: Sequence[_DatedService], line: Line, cutoff: int
+) -> Iterator[str]:
+    dropped = []
+    for each in (each for each in services if not each.stated.stops):
+        for stop, is_called in zip(each.working.stops, each.is_called.T, strict=True):
+            last = int(each.calendar.days[is_called].max(initial=0))
+            if cutoff - WEEK <= last and not is_called[-WEEK:].any():
+                dropped.append(
+                    f"{shown(each.train)} at {line.geography.stops[stop]} after {as_date(last)}"
+                )
+    if dropped:
+        yield (
+            "Some trains have no sale at a stop where they should have many, and are taken to call "
+            f"there no more: {_first_few(dropped)}. If one does, give its stops in line.trains."
+        )
+
+
+def _first_few(cases: Sequence[str]) -> str:
+    return ", ".join(cases[:8]) + " and others" * (len(cases) > 8)
 
 
 def _renumbering_notes(services: Sequence[_Service], line: Line) -> Iterator[str]:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rm_pipeline.common.arrays import Floats, Ints, group_sums, ratio, sums_by
+from rm_pipeline.common.arrays import Bools, Floats, Ints, group_sums, ratio, sums_by
 from rm_pipeline.common.days import WEEK
 from rm_pipeline.models.line.collection_points import bands
 from rm_pipeline.models.line.panel import Panel
@@ -33,6 +33,12 @@ class Term:
     """In the shape of its margin."""
     variance: float
     factors: Floats
+    free_groups: Ints | None = None
+    """Those that nothing is known of, and that their own sales alone decide."""
+
+    def set_free(self, entries: Bools) -> None:
+        """Stop pulling the groups of these entries of its margin toward 1."""
+        self.free_groups = np.unique(self.groups[entries])
 
     def update(self, sold: Floats, expected: Floats, learning: bool) -> Floats:
         """From a margin of the sales and of their fit. Returns the change in the fit."""
@@ -43,8 +49,10 @@ class Term:
             weight = 1 / (1 + self.variance * due) ** 2
             excess = weight @ ((count - due) ** 2 - due) / (weight @ due**2 + 1e-12)
             self.variance = float(np.clip(excess, _LEAST_VARIANCE, _MOST_VARIANCE))
-        before = self.factors
-        self.factors = (1 + self.variance * count) / (1 + self.variance * due)
+        before, variance = self.factors, np.full(size, self.variance)
+        if self.free_groups is not None:
+            variance[self.free_groups] = _FREE
+        self.factors = (1 + variance * count) / (1 + variance * due)
         return np.asarray((self.factors / before)[self.groups])
 
 

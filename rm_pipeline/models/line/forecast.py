@@ -60,6 +60,7 @@ class Forecast:
         for name, term in factors.terms.items():
             drift = {"level": 1, "train": _TRAIN_DRIFT}.get(name, _DRIFT)
             term.variance = (model.spreads[name] if name in SHOCKS else drift) ** 2
+        factors.terms["trip"].set_free(usual.is_a_guess[panel.slots.of_itinerary])
         for _ in range(_ROUNDS):
             sold, due = exposures(weeks, base * factors.product(), model.recapture, spread)
             due *= base

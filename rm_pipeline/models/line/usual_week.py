@@ -30,6 +30,8 @@ class UsualWeek(NamedTuple):
     """Of the fares at which so many book."""
     was_fitted: Bools
     """By slot: whether these are its own."""
+    is_a_guess: Bools
+    """By slot: whether no train had its market, so that there was nothing to borrow."""
 
 
 class _Fitted(NamedTuple):
@@ -79,6 +81,7 @@ def usual_week(rows: pd.DataFrame, panel: Panel, model: LineModel) -> UsualWeek:
         ),
         np.where(is_known, position, model.usual_position[panel.points.middles]),
         was_fitted,
+        source < 0,
     )
 
 

@@ -1,13 +1,9 @@
 """The step that prices the line for one night."""
 
-from collections.abc import Sequence
 from datetime import date
 
-from rm_pipeline.bookings.archive.sources import Source
-from rm_pipeline.bookings.doubtful_tickets import warnings_of_a_night
 from rm_pipeline.common.days import WEEK, day_number
 from rm_pipeline.common.months import dates_of, month_name, shift
-from rm_pipeline.common.wording import counted, listed
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line import tables
 from rm_pipeline.evidence.line.night import Fitted, NightPolicy, nights_window, price_night
@@ -17,19 +13,19 @@ from rm_pipeline.inventory.feed_runs import LONGEST_RUN_DAYS
 from rm_pipeline.inventory.line import Line
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.batch import Batch
+from rm_pipeline.pipeline.extract_doubts import doubts_about_the_extracts
 from rm_pipeline.pipeline.nights import read_night
 from rm_pipeline.pipeline.step import Grain, Need, Stations, Step
 from rm_pipeline.pipeline.steps import line as monthly
 from rm_pipeline.pipeline.steps.bookings import raw_bookings
 from rm_pipeline.pipeline.steps.posted import MONTHS_OF_EVIDENCE
 from rm_pipeline.pipeline.workers.memory import free_memory
-from rm_pipeline.reporting.doubts import reading_warnings
 from rm_pipeline.reporting.files import NIGHT_FILES
 from rm_pipeline.reporting.night.writing import NightResults, write_night
 from rm_pipeline.settings import Settings
 
-# So many dates of a month make a fit, and each weekday has then been seen twice.
-_LEAST_DATES = 2 * WEEK
+# In a fortnight each weekday is seen twice. A train that runs once a week then has three dates.
+_LEAST_SPAN, _LEAST_DATES = 2 * WEEK, 3
 _SHORTEST_MONTH = 28
 
 
@@ -56,7 +52,7 @@ def _price(batch: Batch) -> None:
         fitted.line_gain,
         settings.currency,
         simulated,
-        [*batch.catalog.warnings, *_doubts_about_the_extracts(batch, as_of)],
+        [*batch.catalog.warnings, *doubts_about_the_extracts(batch, line, as_of)],
         batch.provenance["code_version"],
     )
     summary = write_night(results, batch.staging)
@@ -70,29 +66,6 @@ def _price(batch: Batch) -> None:
     batch.put_whole(
         frames, {"headline": summary["headline"]}, "\n".join(summary["warnings"]) or None
     )
-
-
-def _doubts_about_the_extracts(batch: Batch, as_of: date) -> list[str]:
-    """Of the tickets that are still to be used, and of the files that hold them."""
-    with batch.warehouse() as warehouse:
-        warehouse.source("raw_bookings", bookings := batch.scan_all("raw_bookings"))
-        tickets = warnings_of_a_night(warehouse, as_of, batch.settings.horizon)
-        to_be_used = f"reservation_date < '{as_of}' AND departure_date >= '{as_of}'"
-        names = (
-            warehouse.connection.sql(bookings).filter(to_be_used).unique("source_file").fetchall()
-        )
-    sources = [each for each in batch.catalog.files.values() if (each.path.name,) in names]
-    return [*tickets, *reading_warnings(sources), *_rejected_rows(sources)]
-
-
-def _rejected_rows(sources: Sequence[Source]) -> list[str]:
-    faulty = [each for each in sources if each.reading.rejected]
-    note = (
-        f"{counted(sum(each.reading.rejected for each in faulty), 'row')} of "
-        f"{listed((each.path.name for each in faulty), 3)} could not be read, so any seats that "
-        "they hold look free. rejected_rows/data.parquet has them, with the reasons."
-    )
-    return [note] if faulty else []
 
 
 def _fitted(batch: Batch) -> Fitted:
@@ -110,21 +83,12 @@ def _fitted(batch: Batch) -> Fitted:
 def _require_history(batch: Batch, as_of: date) -> None:
     fitted, months = shift(batch.month, -1), batch.catalog.months
     seen = months[fitted].departure_dates if fitted in months else []
-    if len(seen) < min(_LEAST_DATES, _dates_in_the_feed(batch, fitted)) or not seen:
+    if len(seen) < _LEAST_DATES or (seen[-1] - seen[0]).days + 1 < _LEAST_SPAN:
         raise InputError(
-            f"Offers for {as_of} rest on the departures of {month_name(fitted)}, of which the "
-            f"extracts have {len(seen)} of {len(dates_of(fitted))} dates. Land that month's sales, "
-            "or give another --as-of."
+            f"Offers for {as_of} rest on the departures of {month_name(fitted)}, which must span "
+            f"two weeks. The extracts have {len(seen)} of its {len(dates_of(fitted))} dates. Land "
+            "that month's sales, or give another --as-of."
         )
-
-
-def _dates_in_the_feed(batch: Batch, month: str) -> float:
-    """Half of those on which the feed has a trip: a train may run only once or twice a week."""
-    feed = parameters.line(batch.settings).feed
-    days = set(map(day_number, dates_of(month)))
-    if feed is None or min(days) < feed.covered_days.start:
-        return _LEAST_DATES
-    return len(days.intersection(day for own in feed.dates.values() for day in own.tolist())) / 2
 
 
 def _require_known_names(batch: Batch, line: Line, policy: NightPolicy, today: int) -> None:
@@ -178,7 +142,7 @@ nightly_offers = Step(
         Need(monthly.line_demand, Stations.COUNTED, _last_month),
         Need(monthly.line_gain, Stations.COUNTED, _last_month),
     ),
-    (*parameters.LINE, *parameters.NIGHTLY, "currency", "simulated"),
+    (*parameters.LINE, *parameters.NIGHTLY, "line.ignored_classes", "currency", "simulated"),
     reads_nights=True,
     report_files=NIGHT_FILES,
     grain=Grain.NIGHT,

@@ -87,6 +87,7 @@ class Selling:
                 "fare_class": "business",
                 "reservation_date": as_dates(booked),
                 "departure_date": as_dates(day),
+                "service_date": as_dates(day),
                 "departure_time": clock.take(minutes.astype(int) % 1440),
                 "fare": cents / 100,
                 "cancelled": cancels >= 0,

@@ -37,11 +37,8 @@ def test_every_pair_of_stops_is_one_itinerary_over_its_own_legs():
 
 
 def test_loads_revenue_and_the_timetable_are_the_simulators(sold):
-    """The simulator dates a call after midnight by the evening before, and its sales show that."""
     selling, rows, days = sold
-    panel = panel_of(
-        rows.assign(service_date=rows.departure_date), days, selling.today, line_of(MARKET)
-    )
+    panel = panel_of(rows, days, selling.today, line_of(MARKET))
     names = panel.supply.names(np.arange(panel.shape[0]))
     truth = [true_supply(MARKET, day)[0] for day in days]
     true_names = pd.concat(each.names(np.arange(len(each.run))) for each in truth)
