@@ -130,7 +130,7 @@ def test_offers_after_midnight_keep_the_group_that_format_2_drew_by_their_own_da
     old.loc[is_drawn, ["arm", "why_usual", "fare"]] = "usual", "control", None
     old.assign(control_pct=10).to_csv(path := tmp_path / "offers.csv", index=False)
     with (store := Store(folder / "out")).lock():
-        seen = {"sales_seen": {"line": "2025-03-31"}}
+        seen = {"departures": ["2025-04"] * 2, "sales_seen": {"line": "2025-03-31"}}
         published.keep_published(store, published.nightly(date(2025, 4, 1)), path, seen)
     offers = price_steps(folder / "line.toml", NIGHT).offers
     control = offers[offers.why_usual == "control"]
