@@ -63,6 +63,7 @@ def test_init_takes_no_weekday_or_holiday_for_a_station(tmp_path):
     assert ends == ["origin_station_name", "destination_station_name"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [path for path in SAMPLES if path.stem not in ("booked-seats", "init-columns")],

@@ -103,6 +103,7 @@ def test_dagster_extends_a_backfill_to_no_partition_that_was_not_chosen(rerunnab
         assert set(backfill.get_target_partitions_subset(asset).get_partition_keys()) == chosen
 
 
+@pytest.mark.slow
 def test_a_month_with_no_extract_is_a_stated_result_in_every_asset(rerunnable, materialise):
     result = materialise(STEPS, partition_key="2009-06|NYP")
     assert result.success

@@ -8,7 +8,7 @@ from rm_pipeline.settings import Settings
 from rm_pipeline.simulation import Market
 from tests.support import cli, run_steps, table
 
-pytestmark = pytest.mark.xdist_group("one run for all the names")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("one run for all the names")]
 NAMES = ["../x", "A|B, C", "=1+1", "<b>", "Zürich", "it's", "Null", "007", "a...[*]%41"]
 
 

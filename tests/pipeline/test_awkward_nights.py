@@ -44,6 +44,7 @@ def test_an_overnight_trains_offers_keep_the_date_of_boarding(tmp_path):
     assert night.warnings == []
 
 
+@pytest.mark.slow
 def test_a_number_that_changes_on_the_way_is_warned_of_until_it_is_stated(tmp_path):
     (warning,) = price_steps(case("number-changes", tmp_path / "a") / "line.toml", NIGHT).warnings
     assert 'also_called = ["713"] to [line.trains.712]' in warning
@@ -68,6 +69,7 @@ def test_a_direction_whose_sales_never_came_stops_the_night(tmp_path):
         price_steps(case("part-of-a-night-late", tmp_path) / "line.toml", NIGHT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lost", "words"),
     [
@@ -111,6 +113,7 @@ def test_unread_rows_and_an_unpriced_class_are_warned_of_and_ladders_may_differ(
     assert (night.offers.fare.isna() & (night.offers.bid_price > 0)).any()
 
 
+@pytest.mark.slow
 def test_a_line_that_runs_once_a_week_has_enough_history(tmp_path):
     folder = case("train-id-spelling", tmp_path)
     for path in folder.glob("landing/*"):
@@ -120,6 +123,7 @@ def test_a_line_that_runs_once_a_week_has_enough_history(tmp_path):
     assert set(offers.service_date.astype(str)) == {"2025-04-04", "2025-04-11"}
 
 
+@pytest.mark.slow
 def test_offers_after_midnight_keep_the_group_that_format_2_drew_by_their_own_date(tmp_path):
     folder, fourth = (
         case("overnight", tmp_path, "[loop]\ncontrol_pct = 0"),

@@ -110,6 +110,7 @@ def test_the_bid_prices_add_up_and_rise_as_seats_go(played):
     assert both.bid_price_x.to_numpy() == pytest.approx(both.bid_price_y.to_numpy(float), abs=0.011)
 
 
+@pytest.mark.slow
 def test_a_replay_ignores_later_sales_and_does_not_displace_the_real_night(played, folder):
     shutil.copy(played.later, folder / "simulated_extracts")
     reprice(folder)

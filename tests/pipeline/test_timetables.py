@@ -114,6 +114,7 @@ def test_price_points_change_on_their_day_of_sale(plain, again):
     assert ends.tolist() == [plain.as_of - pd.Timedelta(days=1), plain.as_of, None]
 
 
+@pytest.mark.slow
 def test_history_from_before_a_new_feed_comes_from_the_sales(plain, again):
     edit(again.folder / "gtfs/calendar.txt", "20210101", f"{plain.as_of:%Y%m%d}")
     night = again()
@@ -232,6 +233,7 @@ def rewrite_sales(folder, change):
     shutil.rmtree(folder / "out")
 
 
+@pytest.mark.slow
 def test_sales_of_an_unknown_class_and_a_train_without_a_class_are_named(again):
     def change(rows):
         rows = rows[(rows.train != "100") | (rows.fare_class != "First")]
@@ -246,6 +248,7 @@ def test_sales_of_an_unknown_class_and_a_train_without_a_class_are_named(again):
     assert again("ignored_classes = ['std']\ntrains.100.seats = { First = 12 }").warnings == []
 
 
+@pytest.mark.slow
 def test_a_new_stop_is_forecast_from_its_bookings_on_hand(plain, again):
     """The feed begins tonight. The trains of the month before turned back short of S04."""
 
@@ -261,6 +264,7 @@ def test_a_new_stop_is_forecast_from_its_bookings_on_hand(plain, again):
     assert new == pytest.approx(usual, rel=0.2)
 
 
+@pytest.mark.slow
 def test_history_keeps_a_call_that_a_new_feed_has_only_on_the_way_back(plain, again):
     edit(again.folder / "gtfs/calendar.txt", "20210101", f"{plain.as_of:%Y%m%d}")
     calls = pd.read_csv(path := again.folder / "gtfs/stop_times.txt")

@@ -59,7 +59,9 @@ def test_a_correction_that_fills_its_own_small_period_is_no_export(operator):
 
 @with_and_without_ids
 @pytest.mark.parametrize("same_name", [True, False])
-@pytest.mark.parametrize("overlap_days", [0, 1, 9])
+@pytest.mark.parametrize(
+    "overlap_days", [1, *(pytest.param(days, marks=pytest.mark.slow) for days in (0, 9))]
+)
 def test_weekly_extracts_by_booking_date_add_up(operator, ids, same_name, overlap_days):
     rows = pd.concat([month("2009-03", ids), month("2009-04", ids)])
     ends = [
@@ -137,7 +139,7 @@ NEW_EXPORTS = {
 
 
 @with_and_without_ids
-@under_either_name
+@pytest.mark.parametrize("name", [pytest.param("a.csv", marks=pytest.mark.slow), "b.csv"])
 @pytest.mark.parametrize("change", NEW_EXPORTS)
 def test_a_new_export_takes_the_place_of_a_withdrawn_one(operator, ids, name, change):
     new = NEW_EXPORTS[change](march := month(ids=ids))
