@@ -118,7 +118,7 @@ def a_newcomer_materialises_a_partition_and_opens_the_report(server, browser):
 
     page.goto(link)
     page.get_by_text(CLOSED).click()
-    expect(page.locator("h1")).to_contain_text("Fares for")
+    expect(page.locator("h1")).to_contain_text("Fares to load on")
 
 
 def test_a_month_of_daily_use(tmp_path, browser):
