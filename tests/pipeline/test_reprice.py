@@ -182,7 +182,8 @@ def test_a_missing_night_stops_the_run_until_it_is_excused(folder):
 
 
 def test_an_oversold_train_is_closed_and_comes_first(folder):
-    extra(folder, 61, train="2150", origin="PHL", destination="NYP", departure_date="2009-02-20")
+    run = {"train": "2150", "service_date": "2009-02-20"}
+    extra(folder, 61, **run, origin="PHL", destination="NYP", departure_date="2009-02-20")
     assert "Train 2150 of 2009-02-20 is sold beyond its seats" in reprice(folder).stderr
     rows = offers(folder).query("train == '2150'")
     rows = rows[rows.departure_date == "2009-02-20"]
