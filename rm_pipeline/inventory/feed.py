@@ -100,17 +100,19 @@ class Feed:
         waiting = sorted({trip.stops for trip in self.trips}, key=self._longest_first)
         onward = np.zeros((len(self.stations),) * 2)
         found: dict[tuple[int, ...], int] = {}
+
+        def record(stops: tuple[int, ...], direction: int) -> None:
+            found[stops] = direction
+            (onward.T if direction else onward)[_ordered_pairs(stops)] += 1
+
         while waiting:
             count = len(found)
             for stops in waiting:
                 pairs = _ordered_pairs(stops)
                 if (agreement := onward[pairs].sum() - onward.T[pairs].sum()) != 0:
-                    found[stops] = int(agreement < 0)
-                    (onward.T if found[stops] else onward)[pairs] += 1
+                    record(stops, int(agreement < 0))
             if len(found) == count:  # the rest share no pair of stops with those
-                stops, direction = _continuing(waiting, found)
-                found[stops] = direction
-                (onward.T if direction else onward)[_ordered_pairs(stops)] += 1
+                record(*_continuing(waiting, found))
             waiting = [stops for stops in waiting if stops not in found]
         return found
 

@@ -16,13 +16,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from rm_pipeline.common.days import as_date
+from rm_pipeline.common.durations import LONGEST_RUN_DAYS, MINUTES_A_DAY
 from rm_pipeline.common.wording import listed
 from rm_pipeline.inventory.feed import Feed, Trip
-from rm_pipeline.inventory.runs import FEED, MINUTES_A_DAY, Call, Pattern, Run
+from rm_pipeline.inventory.runs import FEED, Call, Pattern, Run
 from rm_pipeline.inventory.trains import TrainNames
 
-LONGEST_RUN_DAYS = 8
-"""The longest scheduled train, from Moscow to Vladivostok, takes seven."""
 # In minutes. Two trips are one train if they pass a stop within a long halt of each other, or if
 # one sets out from where the other ended within a border's layover.
 _HALT, _LAYOVER = 45, 360

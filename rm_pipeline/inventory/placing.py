@@ -14,9 +14,10 @@ import scipy
 
 from rm_pipeline.common.arrays import Bools, Ints
 from rm_pipeline.common.days import as_date
+from rm_pipeline.common.durations import MINUTES_A_DAY
 from rm_pipeline.common.wording import counted, listed, with_counts
 from rm_pipeline.errors import InputError
-from rm_pipeline.inventory.runs import MINUTES_A_DAY, Pattern, Run
+from rm_pipeline.inventory.runs import Pattern, Run
 from rm_pipeline.inventory.sales import Sales
 from rm_pipeline.inventory.supply import Sparse, Supply
 

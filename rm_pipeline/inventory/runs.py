@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rm_pipeline.common.arrays import Bools, Ints
+from rm_pipeline.common.durations import MINUTES_A_DAY
 
-MINUTES_A_DAY = 1440
 FEED, SALES = "feed", "sales"
 """The sources of a run."""
 

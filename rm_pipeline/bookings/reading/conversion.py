@@ -13,13 +13,10 @@ from rm_pipeline.bookings.values.amounts import STAND_INS
 from rm_pipeline.bookings.values.dates import LONGEST_LEAD_DAYS
 from rm_pipeline.bookings.values.instants import local_sql
 from rm_pipeline.bookings.values.text import ERROR, Unreadable, name_sql
+from rm_pipeline.common.durations import LONGEST_RUN_DAYS
 from rm_pipeline.common.wording import shown
 from rm_pipeline.settings.extract import ExtractSettings, Part
 from rm_pipeline.storage.sql import literal
-
-# Moscow to Pyongyang, the longest run there is. At the other end, a ticket of the small hours may
-# carry the date of the evening before its run begins.
-_LONGEST_RUN_DAYS = 8
 
 
 @dataclass(frozen=True)
@@ -189,8 +186,9 @@ def _row_checks(fields: Mapping[str, Field]) -> list[Check]:
         Check(booked, f"{lead} > {LONGEST_LEAD_DAYS}", too_early),
     ]
     if run := fields.get("service_date"):
-        on_the_way = f"departure_date - service_date NOT BETWEEN -1 AND {_LONGEST_RUN_DAYS}"
-        why = f"is not from {_LONGEST_RUN_DAYS} days before the departure_date to one day after"
+        # A ticket of the small hours may carry the date of the evening before its run begins.
+        on_the_way = f"departure_date - service_date NOT BETWEEN -1 AND {LONGEST_RUN_DAYS}"
+        why = f"is not from {LONGEST_RUN_DAYS} days before the departure_date to one day after"
         checks.append(Check(run, on_the_way, why))
     if party := fields.get("passengers"):
         checks.append(Check(party, "passengers < 1 AND fare > 0", "is too few for a sale"))

@@ -26,12 +26,12 @@ from rm_pipeline.bookings.values.zones import (
     read_zone,
     zone_in_header,
 )
+from rm_pipeline.common.durations import MINUTES_A_DAY
 from rm_pipeline.common.wording import listed, shown, toml_text
 from rm_pipeline.errors import InputError
 from rm_pipeline.settings.extract import ExtractSettings
 from rm_pipeline.storage.sql import require_zone
 
-_MINUTES_A_DAY = 1440
 _TEXTS_JUDGED = 100  # enough to show how a column is written
 _ZONE_HEADER = re.compile(r"\b(?:time ?zone|tz|tzid|zeitzone|fuseau|(?:utc|gmt) ?offset)\b")
 _RANGE = re.compile(r"(\d\d?:\d\d) ?[-–] ?(\d\d?:\d\d)")
@@ -192,7 +192,7 @@ def _instants(
         if not zone or not isinstance(clock, time):
             return Unreadable("is not a time in a known zone; extract.zone_names can add one")
         next_day = bool(re.match(r"(?:2[4-9]|[34]\d):", each.clock))
-        minutes = _MINUTES_A_DAY * next_day + 60 * clock.hour + clock.minute
+        minutes = MINUTES_A_DAY * next_day + 60 * clock.hour + clock.minute
         return Instant(minutes - zone.minutes_ahead, zone.name)
 
     return {text: instant(each) for text, each in written.items()}

@@ -12,6 +12,7 @@ import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints
 from rm_pipeline.common.days import as_date, day_number
+from rm_pipeline.common.durations import LONGEST_RUN_DAYS
 from rm_pipeline.common.spreading import Mapper
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line import checks
@@ -29,7 +30,6 @@ from rm_pipeline.evidence.loop.design import LoopDesign
 from rm_pipeline.fares.line.overrides import EXCLUDED, SHUT, Override, idle_overrides, overridden
 from rm_pipeline.fares.line.seat_values import SeatValues
 from rm_pipeline.inventory.dated import Inventory
-from rm_pipeline.inventory.feed_runs import LONGEST_RUN_DAYS
 from rm_pipeline.inventory.inferred import RECENT_DAYS
 from rm_pipeline.inventory.line import Line
 from rm_pipeline.models.line.demand import LineModel

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, totals
+from rm_pipeline.common.durations import MINUTES_A_DAY
 from rm_pipeline.inventory.inferred.calls import passengers_between
-from rm_pipeline.inventory.runs import MINUTES_A_DAY, transitive_closure
+from rm_pipeline.inventory.runs import transitive_closure
 
 # With more of its passengers going against the others, a train's number serves both directions.
 # Fewer are rows that were typed backwards.

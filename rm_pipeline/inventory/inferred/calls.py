@@ -9,9 +9,10 @@ import scipy
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, ratio, totals
 from rm_pipeline.common.days import WEEK
+from rm_pipeline.common.durations import MINUTES_A_DAY
 from rm_pipeline.inventory.inferred import SURELY_SOLD
 from rm_pipeline.inventory.inferred.calendar import share_so_far
-from rm_pipeline.inventory.runs import MINUTES_A_DAY, Call
+from rm_pipeline.inventory.runs import Call
 
 # A stop is a slip if it is sold on one date, or one in twenty, of at least a week of them, and has
 # a fifth or less of what the other trains sell there.

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rm_pipeline.common.arrays import Bools, Floats, Ints, totals
 from rm_pipeline.common.days import WEEK, as_date
+from rm_pipeline.common.durations import MINUTES_A_DAY
 from rm_pipeline.common.wording import listed, shown
 from rm_pipeline.errors import InputError
 from rm_pipeline.inventory.inferred.calendar import Calendar
@@ -249,7 +250,7 @@ def _renumbering_notes(services: Sequence[_Service], line: Line) -> Iterator[str
                 second.direction == first.direction
                 and onward[0] == stops[last_boarded + 1]
                 and stops[-1] in onward
-                and not gap % 1440 > _LONGEST_LEG
+                and not gap % MINUTES_A_DAY > _LONGEST_LEG
             ):
                 yield (
                     f"Train {shown(first.train)} carries passengers beyond "

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rm_pipeline.common.arrays import Floats, Ints, group_sums, ratio
 from rm_pipeline.common.days import WEEK
-from rm_pipeline.inventory.runs import MINUTES_A_DAY
+from rm_pipeline.common.durations import MINUTES_A_DAY
 from rm_pipeline.inventory.supply import Supply
 
 

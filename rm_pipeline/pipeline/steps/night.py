@@ -3,13 +3,13 @@
 from datetime import date
 
 from rm_pipeline.common.days import WEEK, day_number
+from rm_pipeline.common.durations import LONGEST_RUN_DAYS
 from rm_pipeline.common.months import dates_of, month_name, shift
 from rm_pipeline.errors import InputError
 from rm_pipeline.evidence.line import tables
 from rm_pipeline.evidence.line.night import Fitted, NightPolicy, nights_window, price_night
 from rm_pipeline.fares.line.overrides import require_names
 from rm_pipeline.inventory import tables as inventory_tables
-from rm_pipeline.inventory.feed_runs import LONGEST_RUN_DAYS
 from rm_pipeline.inventory.line import Line
 from rm_pipeline.pipeline import parameters
 from rm_pipeline.pipeline.batch import Batch

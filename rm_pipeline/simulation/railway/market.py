@@ -18,8 +18,8 @@ import scipy
 
 from rm_pipeline.common.arrays import Floats, Ints
 from rm_pipeline.common.days import WEEK, day_number
+from rm_pipeline.common.durations import MINUTES_A_DAY
 from rm_pipeline.errors import InputError
-from rm_pipeline.inventory.runs import MINUTES_A_DAY
 from rm_pipeline.simulation.line.market import FUSSINESS, HOUR_COST
 from rm_pipeline.simulation.railway.timetable import Timetable
 

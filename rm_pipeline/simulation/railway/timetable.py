@@ -14,11 +14,12 @@ import pandas as pd
 
 from rm_pipeline.common.arrays import Ints
 from rm_pipeline.common.days import as_date, as_dates, day_number
+from rm_pipeline.common.durations import MINUTES_A_DAY
 from rm_pipeline.errors import InputError
 from rm_pipeline.inventory.feed_runs import runs_of
 from rm_pipeline.inventory.geography import Geography
 from rm_pipeline.inventory.reading.gtfs import read_feed
-from rm_pipeline.inventory.runs import MINUTES_A_DAY, Pattern, Run
+from rm_pipeline.inventory.runs import Pattern, Run
 from rm_pipeline.inventory.trains import TrainNames
 
 
